@@ -1,0 +1,1 @@
+"""What measurements mean: cell models, filters, fits, prognosis and diagnosis."""

@@ -1,0 +1,1 @@
+"""How to talk to hardware: roles, links, drivers and their emulators."""

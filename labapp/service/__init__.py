@@ -1,0 +1,1 @@
+"""Runs benches: one process owns a bench's instruments, and clients talk to it."""

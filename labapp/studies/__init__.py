@@ -1,0 +1,1 @@
+"""Runs an analysis on sessions, for the window, the CLI and scripts alike."""

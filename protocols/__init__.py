@@ -1,0 +1,1 @@
+"""What to do to a cell: the step language, load profiles, safety limits and the sequencer."""

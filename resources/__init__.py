@@ -1,0 +1,1 @@
+"""Data only: the protocol library, cell files, drive cycles and icons."""
