@@ -18,7 +18,9 @@ def measure(name: str) -> bool:
         for figure in import_module(f"benchmarks.bench_{name}").measure():
             verdict = "met" if figure.met else "FALLS SHORT"
             target = f"target {figure.sign} {figure.target:g}"
-            print(f"{name}: {figure.name}: {figure.value:.3g} ({target}, {verdict}) {figure.detail}", flush=True)
+            print(
+                f"{name}: {figure.name}: {figure.value:.3g} ({target}, {verdict}) {figure.detail}", flush=True
+            )
             met &= figure.met
     except Skipped as reason:
         print(f"{name}: skipped: {reason}")

@@ -1,16 +1,12 @@
 """What a study gives back."""
 
-import dataclasses
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import PurePath
 from typing import Any
-
-import numpy as np
 
 from analysis.parameter import Parameter
 from labapp.files.cell_file import Cell
+from labapp.json_values import plain
 from labapp.sessions.session import Columns
 from labapp.studies.plot import Plot
 
@@ -43,18 +39,3 @@ class Result:
             }
         answer |= {"summary": self.summary, "warnings": self.warnings, "provenance": self.provenance}
         return plain(answer)
-
-
-def plain(value: Any) -> Any:
-    """The value in JSON's types. A number that is not finite becomes None."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = dataclasses.asdict(value)
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, PurePath) else value

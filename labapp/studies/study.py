@@ -34,7 +34,8 @@ SessionSetting = Annotated[InstanceOf[Session], BeforeValidator(_as_session)]
 ADVANCED: dict[str, Any] = {"advanced": True}  # as json_schema_extra, folds a field under "More settings"
 
 Seed = Annotated[
-    int, Field(title="Seed", description="The same seed gives the same answer.", ge=0, json_schema_extra=ADVANCED)
+    int,
+    Field(title="Seed", description="The same seed gives the same answer.", ge=0, json_schema_extra=ADVANCED),
 ]
 
 

@@ -1,0 +1,1 @@
+"""Draws plots quickly at any size."""

@@ -1,0 +1,74 @@
+"""The lowest and highest value under each pixel, from cached block minima and maxima.
+
+Drawing those looks the same as drawing every point, so a one-sample spike shows at any zoom.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.run import Array
+
+BLOCK = 64
+Indices = NDArray[np.intp]
+
+
+class RangeExtremes:
+    """The exact minimum (np.fmin) or maximum (np.fmax) of any ranges of rows, ignoring NaN."""
+
+    def __init__(self, values: Array, pick: np.ufunc) -> None:
+        self._pick = pick
+        self._levels = [values]
+        while len(self._levels[-1]) > 16 * BLOCK:
+            finer = self._levels[-1]
+            self._levels.append(pick.reduceat(finer, np.arange(0, len(finer), BLOCK)))
+
+    def over(self, starts: Indices, ends: Indices, level: int = 0) -> Array:
+        """One value for each range; the ranges are in order and may be empty."""
+        values = self._levels[level]
+        if level + 1 == len(self._levels) or (ends - starts).max() < 2 * BLOCK:
+            return self._reduce(values, starts, ends)
+        first_blocks, end_blocks = -(-starts // BLOCK), ends // BLOCK
+        head = self._reduce(values, starts, np.minimum(first_blocks * BLOCK, ends))
+        tail = self._reduce(values, np.maximum(end_blocks * BLOCK, starts), ends)
+        return self._pick(self._pick(head, tail), self.over(first_blocks, end_blocks, level + 1))
+
+    def _reduce(self, values: Array, starts: Indices, ends: Indices) -> Array:
+        found = np.full(len(starts), np.nan)
+        filled = np.flatnonzero(ends > starts)
+        if len(filled):
+            lengths = (ends - starts)[filled]
+            offsets = np.cumsum(lengths) - lengths
+            rows = np.repeat(starts[filled] - offsets, lengths) + np.arange(lengths.sum())
+            found[filled] = self._pick.reduceat(values[rows], offsets)
+        return found
+
+
+class Envelope:
+    """Of a curve whose x never decreases."""
+
+    def __init__(self, x: Array, y: Array) -> None:
+        self.x, self.y = x, y
+        self._lows, self._highs = RangeExtremes(y, np.fmin), RangeExtremes(y, np.fmax)
+
+    def rows_in(self, left: float, right: float) -> tuple[int, int]:
+        """The rows in view, and one more on each side so that the line runs off the edge."""
+        first, end = np.searchsorted(self.x, left, "left"), np.searchsorted(self.x, right, "right")
+        return max(int(first) - 1, 0), min(int(end) + 1, len(self.x))
+
+    def y_range(self, left: float, right: float) -> tuple[float, float]:
+        starts, ends = np.array([self.rows_in(left, right)]).T
+        return float(self._lows.over(starts, ends)[0]), float(self._highs.over(starts, ends)[0])
+
+    def outline(self, left: float, right: float, pixels: int) -> tuple[Array, Array]:
+        """At most a few points a pixel, which trace what lies between left and right."""
+        first, end = self.rows_in(left, right)
+        if end - first <= 2 * pixels:
+            return self.x[first:end], self.y[first:end]
+        inner = np.searchsorted(self.x, np.linspace(left, right, pixels + 1))
+        edges = np.unique(np.concatenate([[first, end], inner.clip(first, end)]))
+        starts, ends = edges[:-1], edges[1:]
+        lows, highs = self._lows.over(starts, ends), self._highs.over(starts, ends)
+        falling = self.y[starts] > self.y[ends - 1]
+        x = np.column_stack([self.x[starts], self.x[ends - 1]])
+        y = np.column_stack([np.where(falling, highs, lows), np.where(falling, lows, highs)])
+        return x.ravel(), y.ravel()

@@ -1,0 +1,1 @@
+"""The one tab that every study gets."""

@@ -1,0 +1,112 @@
+"""Small widgets and dialogs that every screen uses."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QPalette
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QMessageBox, QPushButton, QWidget
+
+from labapp.gui.theme import Mood, mood_colour
+
+
+class Text(QLabel):
+    """A label that shows users' text as typed, never as markup."""
+
+    def __init__(self, text: str = "", mood: Mood | None = None, *, wrap: bool = True) -> None:
+        super().__init__()
+        self._mood: Mood | None = None
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(wrap)
+        self.say(text, mood)
+
+    def say(self, text: str, mood: Mood | None = None) -> None:
+        self.setText(text)
+        if mood != self._mood:
+            self._mood = mood
+            self._colour()
+
+    def enlarged(self, factor: float, *, bold: bool = True) -> "Text":
+        font = self.font()
+        font.setPointSizeF(font.pointSizeF() * factor)
+        font.setBold(bold)
+        self.setFont(font)
+        return self
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.PaletteChange and self._mood:
+            self._colour()
+
+    def _colour(self) -> None:
+        palette = QPalette()
+        if self._mood:
+            if self.palette().windowText().color() == mood_colour(self._mood):
+                return
+            palette.setColor(QPalette.ColorRole.WindowText, mood_colour(self._mood))
+        self.setPalette(palette)
+
+
+def button(text: str, on_click: Callable[[], object], tip: str = "") -> QPushButton:
+    made = QPushButton(text, toolTip=tip, autoDefault=False)
+    made.clicked.connect(lambda: on_click())
+    return made
+
+
+def row(*widgets: QWidget | None) -> QHBoxLayout:
+    """Widgets side by side; None is a stretch."""
+    layout = QHBoxLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        if widget is None:
+            layout.addStretch(1)
+        else:
+            layout.addWidget(widget)
+    return layout
+
+
+def _message_box(parent: QWidget, icon: QMessageBox.Icon, title: str, text: str) -> QMessageBox:
+    box = QMessageBox(icon, title, text, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    return box
+
+
+def tell(parent: QWidget, title: str, text: str, details: str = "") -> QMessageBox:
+    """A message that leaves the window usable, so that Stop all stays within reach."""
+    box = _message_box(parent, QMessageBox.Icon.Warning, title, text)
+    box.setDetailedText(details)
+    box.setStandardButtons(QMessageBox.StandardButton.Ok)
+    box.setModal(False)
+    box.show()
+    return box
+
+
+def confirm(parent: QWidget, title: str, text: str, action: str) -> bool:
+    box = _message_box(parent, QMessageBox.Icon.Question, title, text)
+    box.addButton(action, QMessageBox.ButtonRole.AcceptRole)
+    box.addButton(QMessageBox.StandardButton.Cancel)
+    return box.exec() != QMessageBox.StandardButton.Cancel
+
+
+def choose_files(parent: QWidget, title: str, folder: Path, kinds: str = "") -> list[Path]:
+    return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)[0]]
+
+
+def choose_file(parent: QWidget, title: str, folder: Path, kinds: str = "") -> Path | None:
+    name = QFileDialog.getOpenFileName(parent, title, str(folder), kinds)[0]
+    return Path(name) if name else None
+
+
+def choose_output(parent: QWidget, title: str, suggestion: Path, kinds: str) -> Path | None:
+    """A file to write. If it exists, the user has agreed to replace it."""
+    name, kind = QFileDialog.getSaveFileName(parent, title, str(suggestion), kinds)
+    if not name:
+        return None
+    path = Path(name)
+    if not path.suffix:
+        path = path.with_suffix(kind.partition("*")[2].rstrip(")").split(" ")[0] or suggestion.suffix)
+        if path.exists() and not confirm(parent, title, f"{path.name} already exists.", "Replace"):
+            return None
+    return path
