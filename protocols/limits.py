@@ -2,7 +2,9 @@
 
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, PositiveFloat, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, model_validator
+
+STEP_CHARGE_PER_NOMINAL = 1.3
 
 
 class CellLimits(BaseModel):
@@ -18,6 +20,18 @@ class CellLimits(BaseModel):
     max_discharge_current_a: PositiveFloat | None = None
     max_temperature_c: float | None = None
     min_charge_temperature_c: float | None = None
+    max_step_time_h: PositiveFloat = Field(100.0, description="The longest step that passes current.")
+    max_step_charge_ah: PositiveFloat | None = Field(
+        None, description="The most net charge in one step; 1.3 times the nominal capacity if not given."
+    )
+
+    @property
+    def step_time_limit_s(self) -> float:
+        return self.max_step_time_h * 3600
+
+    @property
+    def step_charge_limit_ah(self) -> float:
+        return self.max_step_charge_ah or STEP_CHARGE_PER_NOMINAL * self.nominal_capacity_ah
 
     @model_validator(mode="after")
     def _voltages_are_in_order(self) -> Self:
