@@ -1,0 +1,1 @@
+"""Open-circuit voltage against state of charge."""

@@ -1,0 +1,1 @@
+"""Current pulses and the resistance they reveal."""

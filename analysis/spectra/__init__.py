@@ -1,0 +1,1 @@
+"""Impedance spectra: equivalent circuits, validity and relaxation times."""

@@ -1,0 +1,1 @@
+"""How capacity, energy and resistance follow temperature."""
