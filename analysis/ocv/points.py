@@ -40,6 +40,7 @@ class OcvPoints:
     current_a: Array
     capacity_ah: float
     energy_j: float
+    lowest_v: float
     resistance_ohm: float  # from the steps in current; NaN if there are none
     resistance_error_ohm: float
     temperature_c: float | None
@@ -47,6 +48,17 @@ class OcvPoints:
     least_noise_v: float = 0.0
     # Half the gap between charge and discharge, less their resistive drops. voltage_v then lies midway.
     hysteresis_v: Array | None = None
+
+    def rows(self, which: np.ndarray) -> "OcvPoints":
+        """Some of the points, still counted from the same full charge."""
+        return replace(
+            self,
+            removed_ah=self.removed_ah[which],
+            removed_j=self.removed_j[which],
+            voltage_v=self.voltage_v[which],
+            current_a=self.current_a[which],
+            hysteresis_v=None if self.hysteresis_v is None else self.hysteresis_v[which],
+        )
 
     @property
     def soc(self) -> Array:
@@ -135,6 +147,7 @@ def _points(discharge: Run, with_rest: Run, source: Source | None, given_ohm: fl
         with_rest.current_a[rows],
         float(removed_ah(discharge).max()),
         float(removed_j(discharge).max()),
+        float(discharge.voltage_v.min()),
         *resistance,
         mean_temperature_c(discharge),
         reaches_empty=False,

@@ -54,7 +54,7 @@ def fit_three_zone(
     check_locks(NAMES, lock)
     if not points.reaches_empty and "e_crit_j" not in lock:
         raise InsufficientData(
-            f"the discharge of {points.name or 'this run'} stops at {points.voltage_v[-1]:.2f} V, before the knee "
+            f"the discharge of {points.name or 'this run'} stops at {points.lowest_v:.2f} V, before the knee "
             "that gives E_crit and β. Measure a whole one with the library protocol two-pulse, or lock e_crit_j."
         )
     staged = _staged(points, zones, lock)

@@ -1,0 +1,149 @@
+"""Find the current pulses in a run, and say why a candidate cannot be trusted."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.run import Array, Run
+
+_LEAST_STEP_SHARE = 0.02  # of the largest current
+_SAME_LEVEL = 0.2  # of the step
+_STEADY = 0.1  # of the step
+_RAMP_S = 0.35  # steps of one sign this close together are one edge, caught by several rows
+_BASELINE_S = 5.0
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """Row numbers in the run."""
+
+    baseline: int  # the first row of the steady current before it
+    before: int
+    first: int  # at the pulse's own current
+    last: int
+    rejection: str = ""
+
+
+def find_pulses(
+    run: Run, shortest_s: float = 1.0, longest_s: float = 120.0, least_step_a: float | None = None
+) -> list[Pulse]:
+    """A pulse is a brief level of current that starts from rest, or steps back to the level that it left."""
+    current_a = run.current_a
+    if len(run) < 3:
+        return []
+    least_step_a = least_step_a or _least_step_a(current_a)
+    firsts, lasts = _levels(run, least_step_a)
+    level_a = current_a[(firsts + lasts + 1) // 2]
+    durations_s = run.time_s[lasts] - run.time_s[firsts]
+    pulses: list[Pulse] = []
+    previous = -3  # the level of the latest pulse
+    for level in (1 + np.flatnonzero(durations_s[1:] <= longest_s)).tolist():
+        base_a, own_a = level_a[level - 1], level_a[level]
+        near_a = _SAME_LEVEL * abs(own_a - base_a)
+        is_return = previous == level - 1 and abs(own_a - level_a[level - 2]) <= near_a
+        if (
+            is_return
+            or (abs(own_a) < least_step_a / 2
+            and previous == level - 1)
+            or near_a < _SAME_LEVEL * least_step_a
+        ):
+            continue
+        steps_back = level + 1 < len(firsts) and abs(level_a[level + 1] - base_a) <= near_a
+        repeats = previous == level - 2 and abs(own_a - level_a[previous]) <= near_a
+        if steps_back or repeats or abs(base_a) < least_step_a / 2:
+            pulse = Pulse(*map(int, (firsts[level - 1], lasts[level - 1], firsts[level], lasts[level])))
+            pulses.append(replace(pulse, rejection=_rejection(run, pulse, shortest_s, longest_s)))
+            previous = level
+    return _without_those_cut_short(run, pulses)
+
+
+def onset_s(run: Run, pulse: Pulse) -> float:
+    """When the current changed: at the row before, unless rows came more slowly there than in the pulse."""
+    time_s, after = run.time_s, pulse.before + 1
+    period_s = time_s[after + 1] - time_s[after] if pulse.last > after else math.inf
+    gap_s = time_s[after] - time_s[pulse.before]
+    return float(time_s[after] - (gap_s if gap_s <= 1.5 * period_s else period_s))
+
+
+def duration_s(run: Run, pulse: Pulse) -> float:
+    return float(run.time_s[pulse.last]) - onset_s(run, pulse)
+
+
+def noise(*stretches: Array) -> float:
+    """Standard deviation of readings about smooth curves, from their second differences."""
+    bends = np.abs(np.concatenate([np.diff(readings, 2) for readings in stretches]))
+    bends = np.sort(bends[np.isfinite(bends)])
+    usual = bends[: math.ceil(0.9 * len(bends))]  # leaves out true bends; 0.789 restores a Gaussian's spread
+    return math.sqrt(np.mean(usual**2) / 6) / 0.789 if len(usual) else math.nan
+
+
+def _least_step_a(current_a: Array) -> float:
+    # The lower quartile shows the noise even where the load changes in most rows.
+    jitter_a = np.percentile(np.abs(np.diff(current_a)), 25) / 0.45
+    return float(max(_LEAST_STEP_SHARE * np.abs(current_a).max(), 10 * jitter_a, 1e-12))
+
+
+def _levels(run: Run, least_step_a: float) -> tuple[np.ndarray, np.ndarray]:
+    """First and last rows of each stretch between steps in current."""
+    steps_a = np.diff(run.current_a)
+    edges = np.flatnonzero(np.abs(steps_a) >= least_step_a)
+    firsts, lasts = np.r_[0, edges + 1], np.r_[edges, len(run) - 1]
+    onward = np.sign(steps_a[edges[1:]]) == np.sign(steps_a[edges[:-1]])
+    fleeting = (np.diff(edges) == 1) | (run.time_s[edges[1:]] - run.time_s[edges[:-1] + 1] <= _RAMP_S)
+    kept = np.ones(len(firsts), dtype=bool)
+    kept[1:-1] = ~(onward & fleeting)
+    return firsts[kept], lasts[kept]
+
+
+def _rejection(run: Run, pulse: Pulse, shortest_s: float, longest_s: float) -> str:
+    time_s, current_a, voltage_v = run.time_s, run.current_a, run.voltage_v
+    step_a = current_a[pulse.last] - current_a[pulse.before]
+    step_v = voltage_v[pulse.last] - voltage_v[pulse.before]
+    length_s = duration_s(run, pulse)
+    if pulse.last == len(run) - 1:
+        return "the recording ends during it"
+    if length_s < 0.9 * shortest_s:
+        return f"it lasts only {length_s:.2g} s"
+    if length_s > 1.05 * longest_s:
+        return "the recording has a gap at its start"
+    if (
+        time_s[pulse.before] - time_s[max(pulse.baseline - 1, 0)] < 0.75 * min(length_s, _BASELINE_S)
+        and pulse.baseline
+    ):
+        return "the current was not steady before it"
+    if pulse.first == pulse.last:
+        return "only one row was logged during it"
+    if np.ptp(current_a[min(pulse.first + 1, pulse.last) : pulse.last + 1]) > _STEADY * abs(step_a):
+        return "the current changed during it"
+    if not math.isfinite(step_v):
+        return "a voltage reading is missing"
+    periods_s = np.diff(time_s[pulse.first : pulse.last + 1])
+    if periods_s.max() > max(10 * np.median(periods_s), length_s / 2):
+        return "the recording has a gap during it"
+    if abs(step_v) <= 3 * np.nan_to_num(
+        noise(voltage_v[max(pulse.baseline, pulse.before - 30) : pulse.before + 1])
+    ):
+        return "the voltage moved no more than its noise"
+    if step_v * step_a < 0:
+        return "the voltage moved against the current; check the current's sign"
+    return ""
+
+
+def _without_those_cut_short(run: Run, pulses: list[Pulse]) -> list[Pulse]:
+    """A pulse that ends early at the run's lowest or highest voltage was stopped by a limit."""
+    lengths_s = [duration_s(run, pulse) for pulse in pulses]
+    counts = Counter(
+        float(f"{s:.2g}") for s, pulse in zip(lengths_s, pulses, strict=True) if not pulse.rejection
+    )
+    if not counts or counts.most_common(1)[0][1] < 2:
+        return pulses
+    usual_s = counts.most_common(1)[0][0]
+    limits_v = np.array([np.nanmin(run.voltage_v), np.nanmax(run.voltage_v)])
+    return [
+        replace(pulse, rejection=f"it reached a voltage limit after {length_s:.2g} of {usual_s:g} s")
+        if length_s < 0.9 * usual_s and np.abs(limits_v - run.voltage_v[pulse.last]).min() < 0.01
+        else pulse
+        for pulse, length_s in zip(pulses, lengths_s, strict=True)
+    ]
