@@ -1,0 +1,1 @@
+"""What a recording says step by step and cycle by cycle."""

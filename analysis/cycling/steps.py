@@ -1,0 +1,135 @@
+"""A row for each step of a recording, gathered block by block so that memory stays flat."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.cycling.charge import Rows
+from analysis.run import Array, Run
+
+Table = dict[str, NDArray[Any]]
+
+REST_SHARE = 0.002  # of the largest current: below it, a reading is noise
+BRIEF_S = 60.0  # a train of stretches this short is one step, such as a drive cycle
+ONE_WAY_SHARE = 0.99  # of the charge that a step moves
+EDGE_S = 30.0  # the longest interval across which a voltage jump still measures resistance
+
+_REDUCERS: dict[str, np.ufunc] = {"min_v": np.fmin, "max_v": np.fmax, "peak_a": np.fmax}
+_FIRST = ("first_row", "start_s", "start_v", "resistance_ohm", "jump_a")
+_LAST = ("end_s", "end_v", "end_current_a")
+
+
+def changes(values: NDArray[Any]) -> Rows:
+    """The first row, and each that differs from the one before."""
+    return np.flatnonzero(np.concatenate(([len(values) > 0], values[1:] != values[:-1])))
+
+
+def peak_current_a(current_a: Array) -> float:
+    return float(max(np.fmax.reduce(current_a, initial=0), -np.fmin.reduce(current_a, initial=0)))
+
+
+def find_step_starts(time_s: Array, current_a: Array) -> Rows:
+    """Where steps begin in a recording that does not number them."""
+    noise_a = REST_SHARE * peak_current_a(current_a)
+    starts = changes((current_a > noise_a).view(np.int8) - (current_a < -noise_a).view(np.int8))
+    brief = np.diff(time_s[starts], append=time_s[-1:]) < BRIEF_S
+    return starts[np.concatenate(([True], ~(brief[1:] & brief[:-1])))]
+
+
+def merged(table: Mapping[str, NDArray[Any]], starts: Rows) -> Table:
+    """Totals of each group of rows, from the groups' first rows."""
+    ends = np.append(starts[1:], len(table["rows"])) - 1
+    return {
+        name: column[starts]
+        if name in _FIRST
+        else column[ends]
+        if name in _LAST
+        else _REDUCERS.get(name, np.add).reduceat(column, starts)
+        for name, column in table.items()
+    }
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """NaN where there is nothing to divide by."""
+    return np.divide(top, bottom, out=np.full(len(top), np.nan), where=np.abs(bottom) > 0)
+
+
+class StepTotals:
+    """Takes a recording in consecutive blocks. The interval before a row belongs to that row's step."""
+
+    def __init__(self) -> None:
+        self._parts: list[Table] = []
+        self._begins_step: list[NDArray[np.bool_]] = []
+        self._last: Run | None = None
+        self._row_count = 0
+
+    def add(self, block: Run, step_starts: Rows) -> None:
+        starts = np.union1d([0], step_starts).astype(np.intp)
+        part = _totals(block, self._last or block.rows(slice(1)), starts)
+        part["first_row"] = starts + self._row_count
+        self._parts.append(part)
+        self._begins_step.append(np.isin(starts, step_starts))
+        self._last = block.rows(np.array([-1]))
+        self._row_count += len(block)
+
+    def table(self) -> Table:
+        parts = {name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]}
+        steps = merged(parts, np.flatnonzero(np.concatenate(self._begins_step)))
+        steps["duration_s"] = steps.pop("end_s") - steps["start_s"]
+        steps["temperature_c"] = ratio(steps.pop("temperature_sum"), steps.pop("temperature_rows"))
+        peak_a, jump_a = steps.pop("peak_a"), steps.pop("jump_a")
+        steps["resistance_ohm"][~(np.abs(jump_a) > 0.2 * peak_a)] = np.nan
+        steps["kind"] = _kinds(steps, peak_a)
+        steps["resistance_ohm"][(steps["kind"] == "rest") | ~(steps["resistance_ohm"] > 0)] = np.nan
+        return steps
+
+
+def _totals(block: Run, before: Run, starts: Rows) -> Table:
+    ends = np.append(starts[1:], len(block)) - 1
+
+    def previous(values: Array, value_before: Array) -> Array:
+        return np.where(starts > 0, values[starts - 1], value_before)
+
+    def total(values: NDArray[Any]) -> Array:
+        return np.add.reduceat(values, starts, dtype=float)
+
+    moved_ah = np.diff(block.net_ah, prepend=before.net_ah)
+    mean_v = block.voltage_v - np.diff(block.voltage_v, prepend=before.voltage_v) / 2
+    mean_v[starts] = np.where(np.isnan(mean_v[starts]), block.voltage_v[starts], mean_v[starts])
+    mean_v = np.where(np.isnan(mean_v), 0, mean_v)
+    in_ah, out_ah = np.fmax(moved_ah, 0), np.fmax(-moved_ah, 0)
+    start_s = previous(block.time_s, before.time_s)
+    jump_a = block.current_a[starts] - previous(block.current_a, before.current_a)
+    jump_v = block.voltage_v[starts] - previous(block.voltage_v, before.voltage_v)
+    sharp = block.time_s[starts] - start_s <= EDGE_S
+    has_temperature = ~np.isnan(block.temperature_c)
+    return {
+        "rows": ends - starts + 1,
+        "start_s": start_s,
+        "end_s": block.time_s[ends],
+        "start_v": block.voltage_v[starts],
+        "end_v": block.voltage_v[ends],
+        "min_v": np.fmin.reduceat(block.voltage_v, starts),
+        "max_v": np.fmax.reduceat(block.voltage_v, starts),
+        "end_current_a": block.current_a[ends],
+        "peak_a": np.fmax.reduceat(np.abs(block.current_a), starts),
+        "charge_ah": total(in_ah),
+        "discharge_ah": total(out_ah),
+        "charge_wh": total(in_ah * mean_v),
+        "discharge_wh": total(out_ah * mean_v),
+        "temperature_sum": total(np.where(has_temperature, block.temperature_c, 0)),
+        "temperature_rows": total(has_temperature),
+        "jump_a": jump_a,
+        "resistance_ohm": np.where(sharp, ratio(jump_v, jump_a), np.nan),
+    }
+
+
+def _kinds(steps: Table, peak_a: Array) -> NDArray[Any]:
+    moved_ah = steps["charge_ah"] + steps["discharge_ah"]
+    noise_a = REST_SHARE * peak_current_a(peak_a)
+    resting = moved_ah * 3600 <= noise_a * steps["duration_s"]
+    one_way_ah = ONE_WAY_SHARE * moved_ah
+    conditions = [resting, steps["charge_ah"] >= one_way_ah, steps["discharge_ah"] >= one_way_ah]
+    return np.select(conditions, ["rest", "charge", "discharge"], "mixed").astype(object)

@@ -1,0 +1,1 @@
+"""Reads other cyclers' files, by a table of headers, aliases and units."""

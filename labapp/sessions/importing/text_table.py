@@ -1,0 +1,255 @@
+"""The table in a text file, read block by block."""
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from analysis.progress import Progress
+from labapp.files.text import detect_encoding
+from labapp.sessions.importing.headers import plain_name
+from labapp.sessions.importing.lines import (
+    QUOTED_LINE,
+    SPACES,
+    GamryCurve,
+    NewareLayers,
+    split_line,
+    unquoted,
+)
+from labapp.sessions.importing.options import ImportOptions
+from labapp.sessions.importing.table import (
+    EXAMPLE_ROWS,
+    Block,
+    Header,
+    Table,
+    find_header,
+    is_data,
+    preamble_text,
+)
+from labapp.sessions.importing.values import find_decimal_mark, is_missing, looks_numeric
+from labapp.sessions.memory import require_memory
+
+HEAD_CHARACTERS = 2_000_000  # the header must be within these
+BLOCK_CHARACTERS = 2_000_000
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+_DELIMITERS = ("\t", ";", ",", "|", SPACES)
+_QUICK_LINES = 400  # nearly every header is within these
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[IO[str], IO[bytes]]]:
+    """The decoded text, and the file beneath, whose position shows progress."""
+    with path.open("rb") as raw:
+        is_packed = raw.peek(2).startswith(b"\x1f\x8b")
+        stream: Any = gzip.GzipFile(fileobj=raw) if is_packed else raw
+        try:
+            encoding = detect_encoding(stream.read(1 << 16))
+            stream.seek(0)
+            with io.TextIOWrapper(stream, encoding, errors="replace") as text:
+                yield text, raw
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise ValueError(f"{path} is a damaged archive: it may have been cut short") from None
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """How the lines of a file divide into cells."""
+
+    header: Header
+    delimiter: str
+    unquote: bool
+    lines: list[str]
+
+    def rows(self, start: int, stop: int) -> list[list[str]]:
+        return [split_line(line, self.delimiter) for line in self.lines[start:stop]]
+
+    @property
+    def merit(self) -> tuple[bool, int, float]:
+        first = self.header.first_data_row
+        rows = self.rows(first, first + 5)
+        numbers = sum(looks_numeric(cell) for row in rows for cell in row[: len(self.header.names)])
+        leftovers = sum(any(mark in cell.strip() for mark in "\t;|") for row in rows for cell in row)
+        return not leftovers and numbers > 0, self.header.rank // 2 + self.header.rank // 3, numbers
+
+
+def _shapes(lines: list[str], options: ImportOptions) -> Iterator[_Shape]:
+    readings = {False: lines}
+    if any(QUOTED_LINE.fullmatch(line) for line in lines):
+        readings[True] = [unquoted(line) for line in lines]
+    for unquote, reading in readings.items():
+        for delimiter in _DELIMITERS:
+            if delimiter == "," or any(delimiter in line for line in reading):
+                header = find_header([split_line(line, delimiter) for line in reading], options)
+                if header:
+                    shape = _Shape(header, delimiter, unquote, reading)
+                    yield shape
+                    if header.rank == 3 and shape.merit[0]:
+                        return
+
+
+def _find_shape(lines: list[str], options: ImportOptions) -> _Shape | None:
+    best = max(_shapes(lines[:_QUICK_LINES], options), key=lambda shape: shape.merit, default=None)
+    if best and best.header.rank > 1 and best.header.first_data_row < _QUICK_LINES - 50:
+        return best
+    # Far down, only a line that starts with a word can be the header, which makes the search quick.
+    worded = (
+        n for n, line in enumerate(lines) if n > _QUICK_LINES - 50 and re.match(r'[\s"~]*[A-Za-z]', line)
+    )
+    last = max((n for n, _ in zip(worded, range(2000), strict=False)), default=0)
+    further = _shapes(lines[: last + EXAMPLE_ROWS], options) if last else ()
+    return next((shape for shape in further if shape.header.rank == 3), best)
+
+
+def read_text_table(path: Path, options: ImportOptions, progress: Progress) -> Table:
+    with _opened(path) as (text, _):
+        head = text.read(HEAD_CHARACTERS)
+    if len(_CONTROL.findall(head[:4096])) > max(4, len(head[:4096]) // 50):
+        raise ValueError(
+            f"{path} is a binary file of a kind that labapp cannot read; export it as CSV or text"
+        )
+    if not head.strip():
+        raise ValueError(f"{path} is empty")
+    lines = head.replace("\0", "").split("\n")
+    shape = _find_shape(lines if len(head) < HEAD_CHARACTERS else lines[:-1], options)
+    if shape is None:
+        raise ValueError(f"{path} holds no table of numbers")
+    header, first = shape.header, shape.header.first_data_row
+    if shape.delimiter == SPACES and first < len(shape.lines) and ", " in shape.lines[first]:
+        shape = _Shape(header, ",", shape.unquote, shape.lines)  # ZPlotW spaces its header but not its data
+    require_memory(path.stat().st_size * min(1, 100 / max(1, len(head) / len(lines))) * 2, path)
+    reader = _Reader(path, shape, progress)
+    example_text = reader.tidy("\n".join(lines[first : first + EXAMPLE_ROWS]) + "\n")
+    reader.rewind()
+    examples = [row for line in example_text.split("\n") if is_data(row := split_line(line, shape.delimiter))]
+    _require_fit(path, shape, examples)
+    cells = (cell for row in examples for cell in row)
+    reader.decimal_mark = DECIMAL_MARKS.get(options.decimal_mark) or find_decimal_mark(
+        cells, if_ambiguous="." if shape.delimiter == "," else ","
+    )
+    preamble = preamble_text([line] for line in lines[: max(header.row, 0)])
+    return Table(
+        reader.headers, examples, reader.blocks, first + 1, reader.decimal_mark, preamble, "", reader.warnings
+    )
+
+
+def _require_fit(path: Path, shape: _Shape, examples: list[list[str]]) -> None:
+    width = len(shape.header.names)
+    spilled = [row for row in examples if any(cell.strip().isdecimal() for cell in row[width:])]
+    if (
+        shape.delimiter == ","
+        and len(spilled) > len(examples) / 2
+        and not any("." in "".join(r) for r in spilled)
+    ):
+        raise ValueError(
+            f"{path}, line {shape.header.first_data_row + 1}: rows have more values than the header has names; "
+            "if commas are both the separator and the decimal mark, save it with semicolons"
+        )
+
+
+class _Reader:
+    def __init__(self, path: Path, shape: _Shape, progress: Progress) -> None:
+        self._path, self._shape, self._progress = path, shape, progress
+        self.headers = list(shape.header.names)
+        self.warnings: list[str] = []
+        self.decimal_mark = "."
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Chooses what must be done to the lines below the header to leave a plain table."""
+        shape = self._shape
+        self._filters: list[Callable[[str], str]] = [unquoted] if shape.unquote else []
+        above = shape.rows(max(shape.header.row - 2, 0), max(shape.header.row, 0))
+        if shape.lines[0].strip().upper().startswith("EXPLAIN"):
+            self._filters.append(GamryCurve())
+        elif (
+            len(above) == 2
+            and shape.header.names[:2] == ["", ""]
+            and plain_name(above[0][0]).startswith(("cycle", "循环"))
+        ):
+            self._filters.append(NewareLayers(shape.delimiter, above))
+            self.headers = ["Cycle Index", "Step Index", "Step Type", *shape.header.names[2:]]
+
+    def tidy(self, text: str) -> str:
+        for step in self._filters:
+            text = step(text)
+        return text.replace("\0", "")
+
+    def blocks(self, wanted: Collection[int], as_text: Collection[int]) -> Iterator[Block]:
+        self.rewind()
+        size_bytes = self._path.stat().st_size
+        with _opened(self._path) as (file, raw):
+            for _ in range(self._shape.header.first_data_row):
+                file.readline()
+            text = file.read(BLOCK_CHARACTERS)
+            while text:
+                self._progress(raw.tell() / size_bytes, f"Reading {self._path.name}")
+                rest_of_line = "" if text.endswith("\n") else file.readline(BLOCK_CHARACTERS)
+                if len(rest_of_line) == BLOCK_CHARACTERS:
+                    raise ValueError(f"{self._path} has a line of millions of characters, so it is no table")
+                following = file.read(BLOCK_CHARACTERS)
+                text = self.tidy(text + rest_of_line)
+                yield self._parsed(text if following else self._without_cut_line(text), wanted, as_text)
+                text = following
+
+    def _parsed(self, text: str, wanted: Collection[int], as_text: Collection[int]) -> Block:
+        delimiter = self._shape.delimiter
+        positions = delimiter.join(map(str, range(len(self.headers))))
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(f"{positions}\n{text}".encode()),
+                sep=r"\s+" if delimiter == SPACES else delimiter,
+                usecols=sorted(wanted),
+                dtype={str(index): object for index in as_text},
+                decimal="." if delimiter == self.decimal_mark else self.decimal_mark,
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+        except pd.errors.ParserError as error:
+            cause = "a quotation mark is never closed" if "inside string" in str(error) else str(error)
+            raise ValueError(f"{self._path} cannot be read as a table: {cause}") from None
+        return {index: frame[str(index)].to_numpy() for index in wanted}
+
+    def _without_cut_line(self, text: str) -> str:
+        whole = text.rstrip("\n\x1a")
+        *before, last = (
+            split_line(line, self._shape.delimiter) for line in whole[-200_000:].split("\n")[-21:]
+        )
+        before = [row for row in before[1:] or before if is_data(row)]
+        if not before or all(map(is_missing, last)):
+            return text
+        is_cut = len(last) < min(map(len, before))
+        if whole == text and not is_cut:
+            is_cut = self._last_value_is_cut(
+                last[-1], [row[len(last) - 1] for row in before if len(row) >= len(last)]
+            )
+        if not is_cut:
+            return text
+        if is_data(last):
+            self.warnings.append("The last line is cut off, and was left out.")
+        return whole[: whole.rfind("\n") + 1]
+
+    def _last_value_is_cut(self, cell: str, above: list[str]) -> bool:
+        """Only a column with a fixed count of decimals can prove it."""
+
+        def decimals(text: str) -> int:
+            return len(text.strip().partition(self.decimal_mark)[2])
+
+        if cell.count('"') % 2:
+            return True
+        if not above or not all(map(looks_numeric, above)) or decimals(cell) >= min(map(decimals, above)):
+            return not looks_numeric(cell) and bool(above) and all(map(looks_numeric, above))
+        if len(set(map(decimals, above))) == 1 and len(set(above)) > 1:
+            return True
+        self.warnings.append(f"The file ends without a line end, so its last value ({cell}) may be cut off.")
+        return False
