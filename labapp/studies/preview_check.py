@@ -1,0 +1,79 @@
+"""The check of a protocol against a cell file and a bench file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import inf
+from typing import TYPE_CHECKING
+
+from labapp.files.cell_file import Cell
+from protocols.check import check, with_fixes
+from protocols.document import Protocol
+from protocols.equipment import Equipment
+from protocols.problems import Checked, Problem
+from protocols.program import Program
+from protocols.signals import DISCHARGE
+
+if TYPE_CHECKING:
+    from instruments.config import BenchConfig
+
+ROOM_C = 23.0
+
+
+def prepare(
+    protocol: Protocol,
+    cell: Cell,
+    equipment: Equipment | None = None,
+    parameters: Mapping[str, str] | None = None,
+    *,
+    clip_regeneration: bool = False,
+) -> Checked:
+    """The program that a sequencer runs, or else what is wrong."""
+    checked = check(protocol, cell, equipment, parameters)
+    if clip_regeneration and (fixes := [problem for problem in checked.problems if problem.fix]):
+        checked = check(with_fixes(protocol, checked), cell, equipment, parameters)
+        notes = (replace(fix, severity="warning", message=f"runs as '{fix.fix}'", fix="") for fix in fixes)
+        checked = replace(checked, problems=(*checked.problems, *notes))
+    if equipment and not equipment.thermometer and cell.max_temperature_c is not None:
+        message = "the cell has a max_temperature_c, so the channel needs a thermometer: add one to the bench"
+        return Checked(None, (Problem("error", message), *checked.problems))
+    if checked.program and checked.program.uses_soc:
+        from labapp.studies.cell_models import circuit_for
+
+        circuit = circuit_for(cell)
+        voltages_v = tuple(float(circuit.open_circuit_v(percent / 100)) for percent in range(101))
+        return replace(checked, program=replace(checked.program, rest_voltages_v=voltages_v))
+    return checked
+
+
+def equipment_of(bench: "BenchConfig", channel: str | None = None) -> Equipment:
+    """What a channel (by default the first) can do. Ratings are unknown until its instruments are connected."""
+    from instruments.registry import find_driver
+    from instruments.roles import Chamber, Load, ManualCharger
+
+    channel = channel or next(iter(bench.channels))
+    drivers = {
+        role: find_driver(bench.instruments[name].driver)
+        for role, name in bench.channel(channel).roles.items()
+    }
+    load, charger, chamber = (drivers.get(role) for role in ("load", "charger", "chamber"))
+    # A load keeps its own low-voltage cut-off and a bound on its current only while it is told a current.
+    holds_voltage = load and issubclass(load, Load) and load.limits_current_in_cv
+    return Equipment(
+        load=load is not None,
+        charger=charger is not None,
+        chamber=chamber is not None,
+        thermometer=bench.thermometer_of(channel) is not None,
+        manual_charger=charger is not None and issubclass(charger, ManualCharger),
+        load_modes=frozenset({"current", "voltage"} if holds_voltage else {"current"}),
+        chamber_range_c=(
+            (chamber.min_temperature_c, chamber.max_temperature_c)
+            if chamber and issubclass(chamber, Chamber)
+            else (-inf, inf)
+        ),
+    )
+
+
+def starting_soc(program: Program) -> float:
+    """Where a simulated cell starts unless told: full if the protocol first discharges it, or else half full."""
+    first = next((action.direction for action in program.actions if action.direction), 0)
+    return 1.0 if first == DISCHARGE else 0.5
