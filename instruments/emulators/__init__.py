@@ -1,0 +1,1 @@
+"""Stand-ins that speak the instruments' bytes, wired to simulated cells."""
