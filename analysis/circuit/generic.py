@@ -1,4 +1,4 @@
-"""A plausible cell for when nothing has been fitted: round figures, scaled to a capacity and voltage range."""
+"""A plausible cell for when nothing has been fitted, scaled to a capacity and a voltage range."""
 
 import numpy as np
 

@@ -1,0 +1,242 @@
+"""`fit cell`: every model that the runs allow, in one cell file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from analysis.circuit.fit import CircuitFit, fit_circuit
+from analysis.circuit.model import CircuitModel
+from analysis.circuit.screening import ratings_for, usable_runs
+from analysis.circuit.start import Ratings
+from analysis.errors import InsufficientData
+from analysis.ocv.swings import find_discharges
+from analysis.ocv.three_zone import fit_empirical
+from analysis.progress import Progress, part_of
+from analysis.run import Run
+from analysis.spectra.saved import Condition
+from analysis.temperature.capacities import usable_capacities
+from analysis.temperature.fit import fit_vtf
+from labapp.files.cell_file import Cell, Section, parse_cell
+from labapp.sessions.session import Columns, Session
+from labapp.studies.circuit_plots import circuit_plots
+from labapp.studies.conditions import ConditionName, condition_from, with_condition
+from labapp.studies.result import Result
+from labapp.studies.study import ADVANCED, FitSettings, Study
+
+_POOR_FIT_V = 0.03
+_LIKE_LOADS = 1.4  # capacities are compared across temperatures only at currents within this ratio
+_TITLES = {
+    "circuit": "circuit",
+    "empirical": "empirical model",
+    "vtf": "VTF law",
+    "vtf_energy": "VTF energy law",
+}
+
+
+class FitCellSettings(FitSettings):
+    nominal_ah: float | None = Field(
+        None, gt=0, title="Nominal capacity (Ah)", description="By default, the cell file's or the runs'."
+    )
+    cutoff_v: float | None = Field(
+        None, gt=0, title="Cut-off (V)", description="By default, the cell file's or the lowest in the runs."
+    )
+    pairs: int = Field(3, ge=1, le=3, title="RC pairs", description="One to three.")
+    start_s: float | None = Field(None, title="From (s)", description="Leave out earlier rows.")
+    end_s: float | None = Field(None, title="To (s)", description="Leave out later rows.")
+    max_v: float | None = Field(
+        None,
+        gt=0,
+        title="Charging voltage (V)",
+        description="By default, the cell file's, or judged from the runs.",
+        json_schema_extra=ADVANCED,
+    )
+    top_soc: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        title="Highest SOC",
+        description="The SOC of every run where it is fullest. By default it is found.",
+        json_schema_extra=ADVANCED,
+    )
+    condition: ConditionName = None
+
+
+@dataclass(frozen=True)
+class _Context:
+    """What stays the same while parameters are set by hand."""
+
+    cell: Cell  # with everything but the circuit
+    sections: Sequence[Section]
+    names: Sequence[str]
+    condition: str | None
+    warnings: Sequence[str]
+
+
+def fit_cell(sessions: Sequence[Session], settings: FitCellSettings, progress: Progress) -> Result:
+    whole = [session.run() for session in sessions]
+    runs, warnings = usable_runs([run.between(settings.start_s, settings.end_s) for run in whole])
+    known = settings.cell or _recorded_cell(sessions)
+    ratings = _ratings(runs, settings, known)
+    if known is None and None in (settings.nominal_ah, settings.cutoff_v):
+        warnings.append(
+            f"The cell was taken to be rated {ratings.nominal_ah:g} Ah down to {ratings.cutoff_v:g} V. "
+            "Give the nominal capacity and the cut-off if that is wrong."
+        )
+    fit = fit_circuit(
+        runs,
+        ratings,
+        pairs=settings.pairs,
+        top_soc=settings.top_soc,
+        lock=settings.lock,
+        progress=part_of(progress, 0, 0.85),
+    )
+    progress(0.85, "Fitting the empirical model")
+    cell = known or Cell(
+        name=sessions[0].name.split(".")[0],
+        nominal_capacity_ah=ratings.nominal_ah,
+        min_voltage_v=ratings.cutoff_v,
+        max_voltage_v=ratings.max_v,
+    )
+    others = {} if _keeps_models(cell, settings.condition) else _other_models(runs, ratings, warnings)
+    for section, model in others.items():
+        cell = cell.with_model(section, model)
+    return _result(
+        fit, _Context(cell, list(others), [run.name for run in runs], settings.condition, warnings)
+    )
+
+
+def _recorded_cell(sessions: Sequence[Session]) -> Cell | None:
+    """The limits that one of our own sessions was run with."""
+    texts = [session.setup["cell"] for session in sessions if session.setup.get("cell")]
+    return parse_cell(texts[0]).model_copy(update={"models": {}, "fitted_from": {}}) if texts else None
+
+
+def _ratings(runs: Sequence[Run], settings: FitCellSettings, cell: Cell | None) -> Ratings:
+    if cell is None:
+        return ratings_for(runs, settings.nominal_ah, settings.cutoff_v, settings.max_v)
+    return ratings_for(
+        runs,
+        settings.nominal_ah or cell.nominal_capacity_ah,
+        settings.cutoff_v or cell.min_voltage_v,
+        settings.max_v or cell.max_voltage_v,
+    )
+
+
+def _keeps_models(cell: Cell, condition: str | None) -> bool:
+    """The fit of a faulty cell must not replace the models of the healthy one."""
+    return condition not in (None, "healthy") and "circuit" in cell.models
+
+
+def _other_models(runs: Sequence[Run], ratings: Ratings, warnings: list[str]) -> dict[Section, Any]:
+    models: dict[Section, Any] = {}
+    try:
+        models["empirical"] = fit_empirical(runs, ratings.cutoff_v)
+    except InsufficientData as reason:
+        warnings.append(f"No empirical model was fitted: {reason}")
+    temperature_c, capacity_ah, energy_wh = usable_capacities(_at_like_loads(runs), ratings.cutoff_v)
+    logged = np.isfinite(temperature_c)
+    try:
+        models["vtf"] = fit_vtf(temperature_c[logged], capacity_ah[logged])[0]
+        models["vtf_energy"] = fit_vtf(temperature_c[logged], energy_wh[logged], unit="Wh")[0]
+    except InsufficientData:
+        pass  # the summary lists what was fitted, and most sets of runs have too few temperatures
+    return models
+
+
+def _at_like_loads(runs: Sequence[Run]) -> list[Run]:
+    """The largest group of discharges at about one current."""
+    discharges = [part for run in runs for part in find_discharges(run)]
+    loads_a = np.array(
+        [np.average(np.abs(part.current_a[1:]), weights=np.abs(np.diff(part.net_ah))) for part in discharges]
+    )
+    groups = [np.flatnonzero((loads_a >= low_a) & (loads_a <= _LIKE_LOADS * low_a)) for low_a in loads_a]
+    return [discharges[index] for index in max(groups, key=len, default=[])]
+
+
+def _result(fit: CircuitFit, context: _Context) -> Result:
+    def adjust(values: Mapping[str, float]) -> Result:
+        return _result(fit.adjusted(values), context)
+
+    model, cell, sections = fit.model, context.cell, list(context.sections)
+    if not _keeps_models(cell, context.condition):
+        cell, sections = cell.with_model("circuit", model), ["circuit", *sections]
+    saved = [_TITLES[section] for section in sections]
+    if context.condition:
+        cell = with_condition(cell, context.condition, _as_condition(model))
+        saved.append(f"condition {context.condition!r}")
+    error_v = _error_v(fit, np.full(len(fit.soc), True))
+    runs = _runs_table(fit, context.names)
+    return Result(
+        summary=(
+            f"The circuit follows the runs within {1e3 * error_v:.1f} mV RMS above 10 % SOC, with a capacity "
+            f"of {model.capacity_ah:.3f} Ah. Resistances are stated at half charge and "
+            f"{model.reference_c:g} °C. Fitted: {', '.join(saved)}. Validate it on another run."
+        ),
+        values={
+            "capacity_ah": model.capacity_ah,
+            "rms_error_v": error_v,
+            "models": sections,
+            "temperature_range_c": fit.temperature_range_c,
+            "runs": [dict(zip(runs, row, strict=True)) for row in zip(*runs.values(), strict=True)],
+        },
+        parameters=fit.parameters,
+        plots=circuit_plots(fit, len(context.names) == 1),
+        tables={"Runs": runs},
+        cell=cell,
+        warnings=[*_doubts(fit, error_v), *context.warnings],
+        adjust=adjust,
+    )
+
+
+def _as_condition(model: CircuitModel) -> Condition:
+    r0_ohm, *r_ohm = (float(model.branch_ohm(branch, 0.5, model.reference_c)) for branch in model.branches)
+    return condition_from(r0_ohm, r_ohm, [pair.time_constant_s for pair in model.pairs])
+
+
+def _error_v(fit: CircuitFit, among: np.ndarray) -> float:
+    weight = fit.problem.seen.weight * among * np.where(fit.soc > 0.1, 1.0, 1e-9)
+    return float(np.sqrt(np.average(fit.residual_v**2, weights=weight)))
+
+
+def _runs_table(fit: CircuitFit, names: Sequence[str]) -> Columns:
+    seen = fit.problem.seen
+    members = [seen.run == run for run in range(len(names))]
+    logged = 1.0 if fit.temperature_range_c else np.nan
+    return {
+        "run": np.array(names),
+        "error_mv": np.array([1e3 * _error_v(fit, own) for own in members]),
+        "highest_soc": np.array([fit.soc[own].max() for own in members]).round(3),
+        "lowest_soc": np.array([fit.soc[own].min() for own in members]).round(3),
+        "temperature_c": np.array([logged * seen.temperature_c[own].mean() for own in members]).round(1),
+    }
+
+
+def _doubts(fit: CircuitFit, error_v: float) -> list[str]:
+    low_c, high_c = fit.temperature_range_c or (0.0, 0.0)
+    doubts = {
+        "The fit is poor. Check that the runs are of one cell at one age, and that each has its temperature.": (
+            error_v > _POOR_FIT_V
+        ),
+        "No run reaches full charge, so SOC and capacity are guesses. Charge first (cccv-charge).": (
+            not fit.start.reaches_full
+        ),
+        "No run goes from full to the cut-off, so the capacity and the curve near empty are guesses. "
+        "The library protocol capacity-check measures them.": not fit.start.reaches_empty,
+        "The current hardly varies, so how resistance divides between fast and slow is partly assumed, and "
+        "intervals will be wider. The library protocol hppc measures it.": not fit.model.uncertainty.dynamic,
+        "The runs cover one temperature, so the model assumes a usual dependence on it. "
+        "The library protocol capacity-temperature measures it.": high_c - low_c < 10,
+    }
+    return [doubt for doubt, holds in doubts.items() if holds]
+
+
+STUDY = Study(
+    FitCellSettings,
+    fit_cell,
+    inputs="many",
+    needs="Open discharges from full to empty: pulse tests (hppc), drive cycles (fuds) or constant current at "
+    "several rates (rate-test), at each temperature that matters.",
+)
