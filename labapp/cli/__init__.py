@@ -61,12 +61,15 @@ class StudyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in self.studies():
-            from labapp.cli.study import study_command
-
-            return study_command(self.prefix + cmd_name)
-        group = StudyGroup(cmd_name)
+            return self.command_for(self.prefix + cmd_name)
+        group = type(self)(cmd_name)
         group.prefix = f"{self.prefix}{cmd_name} "
         return group if group.studies() else None
+
+    def command_for(self, name: str) -> click.Command:
+        from labapp.cli.study import study_command
+
+        return study_command(name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Studies"):
@@ -76,7 +79,7 @@ class StudyGroup(click.Group):
 class RootGroup(StudyGroup):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
-            return super().get_command(ctx, cmd_name)
+            return StudyGroup().get_command(ctx, cmd_name)
         members = vars(import_module(f"labapp.cli.{_MODULES[cmd_name]}")).values()
         return next(m for m in members if isinstance(m, click.Command) and m.name == cmd_name)
 

@@ -1,6 +1,7 @@
 """Writing a file so that it appears whole or not at all, and replaces nothing unasked."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,3 +45,8 @@ def unused_path(path: Path) -> Path:
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
     return candidate
+
+
+def file_stem(title: str) -> str:
+    """The title as part of a file name that every system accepts."""
+    return re.sub(r"\W+", "-", title).strip("-").lower()[:60] or "unnamed"

@@ -7,7 +7,7 @@ from typing import Any
 from analysis.parameter import Parameter
 from labapp.files.cell_file import Cell
 from labapp.json_values import plain
-from labapp.sessions.session import Columns
+from labapp.sessions.session import Columns, Session
 from labapp.studies.plot import Plot
 
 
@@ -20,6 +20,7 @@ class Result:
     tables: Mapping[str, Columns] = field(default_factory=dict)  # by title, for people
     trace: Columns | None = None  # what -o X.csv writes
     cell: Cell | None = None  # the cell file with this fit added: what -o X.yaml writes
+    session: Session | None = None  # simulated data: what -o X.h5 writes
     # Other files that -o can write, by suffix: {".json": text}.
     documents: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()

@@ -13,11 +13,13 @@ from labapp.files.cell_file import Cell, Section, save_cell
 from labapp.files.output import write_text
 from labapp.files.yaml_file import describe
 from labapp.json_values import plain
-from labapp.sessions.opening import ImportOptions, open_session
+from labapp.sessions.hdf5 import write_session
+from labapp.sessions.opening import ImportOptions, open_session, open_sessions
 from labapp.sessions.session import Session
+from labapp.sessions.tables import write_table
 from labapp.studies.catalogue import load_study
 from labapp.studies.result import Result
-from labapp.studies.study import Settings
+from labapp.studies.study import Settings, Study
 from labapp.version import __version__
 
 Input = Session | str | Path
@@ -42,18 +44,23 @@ def run_study(
     """Runs the study of the command `labapp NAME`. Its flags are keywords here: --end-ah is end_ah."""
     study = load_study(name)
     checked = validated(study.settings, settings)
-    if study.inputs != "none" and not inputs:
+    if study.needs_data and not inputs:
         raise ValueError(f"{name} needs data. {study.needs}".strip())
-    if study.inputs == "one" and len(inputs) > 1:
-        raise ValueError(f"{name} takes one file, not {len(inputs)}; a batch runs it on each")
     sessions = []
     for item in inputs:
-        if not isinstance(item, Session):
-            progress(0, f"Reading {Path(item).name}")
-            item = open_session(Path(item), import_options)
-        sessions.append(item)
+        sessions += (
+            [item] if isinstance(item, Session) else read_input(study, Path(item), import_options, progress)
+        )
+    if study.inputs == "one" and len(sessions) > 1:
+        raise ValueError(f"{name} takes one file, not {len(sessions)}; a batch runs it on each")
     progress(0, "Working (the first use compiles, which takes longer)")
     return _recorded(study.run(sessions, checked, progress), name, sessions, checked)
+
+
+def read_input(study: Study, path: Path, options: ImportOptions | None, progress: Progress) -> list[Session]:
+    """A dataset or a workbook gives all its sessions to a study that takes several."""
+    progress(0, f"Reading {path.name}")
+    return [open_session(path, options)] if study.inputs == "one" else open_sessions(path, options)
 
 
 def _recorded(result: Result, name: str, sessions: Sequence[Session], settings: Settings) -> Result:
@@ -108,13 +115,14 @@ def save_result(result: Result, path: str | Path, overwrite: bool = False) -> No
         write_text(json.dumps(result.to_json(), indent=1), path, overwrite)
     elif suffix in (".yaml", ".yml") and result.cell is not None:
         save_cell(result.cell, path, overwrite)
+    elif suffix == ".h5" and result.session is not None:
+        write_session(result.session, path, overwrite)
     elif suffix in (".csv", ".xlsx") and table is not None:
-        from labapp.sessions.tables import write_table
-
         write_table(table, path, overwrite)
     else:
         offered = {".json", *result.documents}
         offered |= {".yaml"} if result.cell is not None else set()
+        offered |= {".h5"} if result.session is not None else set()
         offered |= {".csv", ".xlsx"} if table is not None else set()
         advice = "; give a cell file to add the fit to" if suffix == ".yaml" and result.parameters else ""
         raise ValueError(

@@ -54,5 +54,9 @@ class FitSettings(Settings):
 class Study:
     settings: type[Settings]
     run: Callable[[Sequence[Session], Any, Progress], Result]
-    inputs: Literal["none", "one", "many"] = "one"
+    inputs: Literal["none", "one", "many", "any"] = "one"  # how many sessions; any includes none
     needs: str = ""  # what data to open, and which library protocol measures it: an empty tab shows this
+
+    @property
+    def needs_data(self) -> bool:
+        return self.inputs in ("one", "many")

@@ -72,3 +72,14 @@ class Envelope:
         x = np.column_stack([self.x[starts], self.x[ends - 1]])
         y = np.column_stack([np.where(falling, highs, lows), np.where(falling, lows, highs)])
         return x.ravel(), y.ravel()
+
+
+def extreme_rows(values: Array, starts: Indices) -> Indices:
+    """In order, the row of the lowest and of the highest value in each stretch from one start to the next."""
+    lengths = np.diff(starts, append=len(values))
+    stretch_of_row = np.repeat(np.arange(len(starts)), lengths)
+    found = []
+    for pick in (np.fmin, np.fmax):
+        rows = np.flatnonzero(values == np.repeat(pick.reduceat(values, starts), lengths))
+        found.append(rows[np.diff(stretch_of_row[rows], prepend=-1) > 0])
+    return np.union1d(*found)

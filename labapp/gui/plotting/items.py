@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 
 from analysis.run import Array
-from labapp.gui.plotting.envelope import Envelope
+from labapp.gui.plotting.envelope import Envelope, extreme_rows
 from labapp.studies.plot import Style
 
 MAX_SYMBOLS = 1500  # more than this are drawn as a line, which is what they would look like
@@ -120,15 +120,5 @@ def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
     """A curve that doubles back has no envelope: keep each stretch's lowest and highest point."""
     if len(x) <= MAX_LOOP_POINTS:
         return x, y
-    rows = extreme_rows(y, -(-2 * len(x) // MAX_LOOP_POINTS))
+    rows = extreme_rows(y, np.arange(0, len(x), -(-2 * len(x) // MAX_LOOP_POINTS)))
     return x[rows], y[rows]
-
-
-def extreme_rows(y: Array, stretch: int) -> Any:
-    """In order, the rows of the lowest and highest value in each stretch, and any rows left over."""
-    whole = len(y) - len(y) % stretch
-    stretches = y[:whole].reshape(-1, stretch)
-    starts = np.arange(0, whole, stretch)
-    return np.unique(
-        np.concatenate([starts + stretches.argmin(1), starts + stretches.argmax(1), np.arange(whole, len(y))])
-    )

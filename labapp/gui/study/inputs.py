@@ -9,28 +9,24 @@ from analysis.progress import Progress
 from labapp.files import library
 from labapp.gui.widgets import Text, button, choose_file, choose_files, row, tell
 from labapp.gui.workspace import Workspace
-from labapp.sessions.opening import open_session
 from labapp.sessions.session import Session
+from labapp.studies.running import read_input
+from labapp.studies.study import Study
 
 CELL_FILES = "Cell files (*.yaml *.yml *.json);;All files (*)"
 
-_opened: dict[tuple[Path, int], Session] = {}
+_opened: dict[tuple[Path, int, bool], list[Session]] = {}
 
 
-def open_remembered(paths: Sequence[Path], progress: Progress) -> list[Session]:
+def open_remembered(study: Study, paths: Sequence[Path], progress: Progress) -> list[Session]:
     """Keeps the last files read, so that dragging a line does not read them again."""
     global _opened
-    kept, sessions = {}, []
-    for path in paths:
-        key = (path, path.stat().st_mtime_ns if path.exists() else 0)
-        if (session := _opened.get(key)) is None:
-            progress(0, f"Reading {path.name}")
-            session = open_session(path)
-        if key[1]:  # a running session has no file yet, and grows
-            kept[key] = session
-        sessions.append(session)
-    _opened = kept
-    return sessions
+    keys = [(path, path.stat().st_mtime_ns if path.exists() else 0, study.inputs == "one") for path in paths]
+    opened = {key: _opened.get(key) or read_input(study, key[0], None, progress) for key in keys}
+    _opened = {
+        key: sessions for key, sessions in opened.items() if key[1]
+    }  # a running session has no file yet
+    return [session for sessions in opened.values() for session in sessions]
 
 
 class DataChooser(QWidget):

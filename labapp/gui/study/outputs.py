@@ -77,6 +77,8 @@ class ResultOutputs(QWidget):
         tables |= {"Trace": result.trace} if result.trace is not None else {}
         for title, columns in (tables | dict(result.tables)).items():
             menu.addAction(f"{title} table…", lambda t=title, c=columns: self._export_table(t, c))
+        if result.session is not None:
+            menu.addAction("Simulated session (.h5)…", lambda: self._export_document(".h5"))
         for suffix in dict.fromkeys([*result.documents, ".json"]):
             title = "Model file" if suffix in result.documents else "Result"
             menu.addAction(f"{title} ({suffix})…", lambda s=suffix: self._export_document(s))

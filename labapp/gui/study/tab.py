@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFrame, QPlainTextEdit, QScrollArea, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QPlainTextEdit, QScrollArea, QSplitter, QWidget
 
 from analysis.progress import Progress
 from labapp.files.cell_file import Cell
@@ -13,7 +13,7 @@ from labapp.gui.study.inputs import CellChooser, DataChooser, open_remembered
 from labapp.gui.study.outputs import ResultOutputs
 from labapp.gui.study.parameters import ParameterTable
 from labapp.gui.tasks import TaskBar
-from labapp.gui.widgets import Text, button
+from labapp.gui.widgets import Text, button, column, scrolling
 from labapp.gui.workspace import Workspace
 from labapp.sessions.session import Session
 from labapp.studies.catalogue import CATALOGUE
@@ -38,7 +38,7 @@ class StudyTab(QSplitter):
         self._fitted: Result | None = None  # as the study gave it, before any edit by hand
         self.result: Result | None = None
 
-        self.data = DataChooser(workspace, several=study.inputs == "many")
+        self.data = DataChooser(workspace, several=study.inputs != "one")
         self.cell_chooser = CellChooser(workspace)
         self.form = SettingsForm(study.settings, frozenset({"cell", "lock"}), narrow=True)
         self.run_button = button(self._action, self.run, f"{CATALOGUE[name].summary} (F5)")
@@ -49,9 +49,9 @@ class StudyTab(QSplitter):
         self.parameters = ParameterTable()
         self.outputs = ResultOutputs(workspace, self.view, self.tasks)
 
-        self._results = _column((self.summary, 2), (self.parameters, 3), (self.outputs, 0))
-        self.addWidget(_column((self._inputs(), 1), (self.run_button, 0)))
-        self.addWidget(_column((self.tasks, 0), (self.view, 1)))
+        self._results = column(self.summary, self.parameters, self.outputs, stretching=self.parameters)
+        self.addWidget(column(self._inputs(), self.run_button))
+        self.addWidget(column(self.tasks, self.view, stretching=self.view))
         self.addWidget(self._results)
         self.setStretchFactor(1, 1)
         self.setSizes([205, 600, 300])
@@ -73,7 +73,7 @@ class StudyTab(QSplitter):
         paths = self.data.paths() if self._study.inputs != "none" else []
 
         def work(progress: Progress) -> tuple[list[Session], Result]:
-            sessions = open_remembered(paths, progress)
+            sessions = open_remembered(self._study, paths, progress)
             return sessions, run_study(self._name, *sessions, progress=progress, **settings)
 
         self.tasks.start(work, lambda done: self._on_done(*done, settings.get("cell")))
@@ -81,11 +81,7 @@ class StudyTab(QSplitter):
     def _inputs(self) -> QScrollArea:
         parts: list[QWidget] = [self.data] if self._study.inputs != "none" else []
         parts += [Text("Cell"), self.cell_chooser] if "cell" in self._fields else []
-        content = _column(*((part, 0) for part in (*parts, self.form)), (QWidget(), 1))
-        area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
-        area.setWidget(content)
-        area.setMinimumWidth(content.minimumSizeHint().width() + 16)
-        return area
+        return scrolling(column(*parts, self.form, None))
 
     def _settings(self) -> dict[str, Any]:
         settings = self.form.values()
@@ -118,7 +114,7 @@ class StudyTab(QSplitter):
         return {name for name, field in self._fields.items() if field.is_required()}
 
     def _has_data(self) -> bool:
-        return self._study.inputs == "none" or bool(self._workspace.paths)
+        return not self._study.needs_data or bool(self._workspace.paths)
 
     def _refresh_button(self) -> None:
         self.run_button.setEnabled(self._has_data() and not self.tasks.busy)
@@ -158,13 +154,3 @@ class StudyTab(QSplitter):
         else:
             self.tasks.cancel()
         self._show(adjusted, keep_zoom=True)
-
-
-def _column(*parts: tuple[QWidget, int]) -> QWidget:
-    column = QWidget()
-    layout = QVBoxLayout(column)
-    layout.setContentsMargins(3, 3, 3, 3)
-    layout.setSpacing(4)
-    for widget, stretch in parts:
-        layout.addWidget(widget, stretch)
-    return column
