@@ -151,7 +151,7 @@ def _each(settings: Values) -> tuple[str, list[str]]:
 
 
 def _directed_hold(hold: Action, previous: Action | None, limits: CellLimits) -> Action:
-    """A hold carries on the step that brought the cell to its voltage, at no more than that step's current."""
+    """A hold carries on the step that brought the cell to its voltage, within that step's current."""
     if previous and previous.direction and previous.end_voltage_v(previous.direction) == hold.level:
         previous_a = previous.peak(previous.direction) if previous.mode == "current" else None
         hold = replace(hold, direction=previous.direction, hold_limit_a=hold.hold_limit_a or previous_a)

@@ -1,4 +1,4 @@
-"""The set point of a running step: its level in time, its voltage clamp, and modes that an instrument lacks."""
+"""The set point of a running step: its level in time, its voltage clamp, and modes the bench lacks."""
 
 from protocols.ending import is_at_ceiling
 from protocols.profiles import TIME_TOLERANCE_S

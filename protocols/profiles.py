@@ -114,7 +114,7 @@ class Profile(NamedTuple):
 
 
 def parse_table(text: str, name: str) -> Profile:
-    """The plain form in which protocols carry a profile. Each row starts a level, and the last only ends one."""
+    """A profile as protocols carry it. Each row starts a level, and the last only ends one."""
     header, *rows = [row for row in csv.reader(text.splitlines()) if row and not row[0].startswith("#")] or [
         []
     ]

@@ -17,6 +17,7 @@ from labapp.studies.preview_simulation import Point, Simulation
 from protocols.problems import Problem
 from protocols.program import Program
 from protocols.safety import TripLevels
+from protocols.step_rules import CHAMBER_RANGE_C
 
 Model = Literal["circuit", "physics"]
 
@@ -70,6 +71,10 @@ def predict(
 ) -> Prediction:
     """From the start, or from a sequencer's saved state with the cell at this SOC and temperature."""
     soc = starting_soc(program) if soc is None else soc
+    if not (0 <= soc <= 1 or saved):
+        raise ValueError(f"the initial SOC must be from 0 to 1, not {soc:g}")
+    if not CHAMBER_RANGE_C[0] <= ambient_c <= CHAMBER_RANGE_C[1]:
+        raise ValueError("the room must be from {:g} to {:g} °C".format(*CHAMBER_RANGE_C))
     plant = plant_for(cell, model, soc, ambient_c if temperature_c is None else temperature_c)
     simulation = Simulation(program, plant, ambient_c, saved)
     prediction = Prediction(model if model in cell.models else "generic", soc)

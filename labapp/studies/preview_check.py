@@ -34,7 +34,7 @@ def prepare(
         notes = (replace(fix, severity="warning", message=f"runs as '{fix.fix}'", fix="") for fix in fixes)
         checked = replace(checked, problems=(*checked.problems, *notes))
     if equipment and not equipment.thermometer and cell.max_temperature_c is not None:
-        message = "the cell has a max_temperature_c, so the channel needs a thermometer: add one to the bench"
+        message = "the cell has a max_temperature_c: add a thermometer to the channel"
         return Checked(None, (Problem("error", message), *checked.problems))
     if checked.program and checked.program.uses_soc:
         from labapp.studies.cell_models import circuit_for
@@ -46,7 +46,7 @@ def prepare(
 
 
 def equipment_of(bench: "BenchConfig", channel: str | None = None) -> Equipment:
-    """What a channel (by default the first) can do. Ratings are unknown until its instruments are connected."""
+    """What a channel (by default the first) can do. Ratings are known only once it is connected."""
     from instruments.registry import find_driver
     from instruments.roles import Chamber, Load, ManualCharger
 

@@ -1,4 +1,4 @@
-"""Runs the sequencer on a model of the cell, with ideal instruments and as few samples as the curves allow."""
+"""Runs the sequencer on a model of the cell, with ideal instruments and long strides."""
 
 import math
 from collections.abc import Iterator

@@ -1,0 +1,1 @@
+"""The Protocol tab: an editor, with its check and its preview."""
