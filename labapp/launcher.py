@@ -35,6 +35,7 @@ def launcher_file(platform: str, python: Path) -> tuple[Path, str]:
     command = quoted.replace("\\", "\\\\").replace("%", "%%")
     entry = (
         "[Desktop Entry]\nType=Application\nName=labapp\nComment=Battery cycler, models and forecasts\n"
-        f'Exec="{command}" -P -m labapp window %F\nIcon={ICON}\nTerminal=false\nCategories=Science;Engineering;\n'
+        f'Exec="{command}" -P -m labapp window %F\nIcon={ICON}\n'
+        "Terminal=false\nCategories=Science;Engineering;\n"
     )
     return user_data_path("applications") / "labapp.desktop", entry

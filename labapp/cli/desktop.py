@@ -79,7 +79,7 @@ def _terminal_demo(folder: Path) -> Answer:
         outcome = run_demo(folder, progress)
     eod, low, high = (format_value(at_s and round(at_s)) for at_s in (outcome.eod_s, *outcome.interval_s))
     lines = [
-        f"Forecast made at {outcome.forecast_at_s:.0f} s: the discharge ends at {eod} s (95 %: {low} to {high} s).",
+        f"Forecast at {outcome.forecast_at_s:.0f} s: the discharge ends at {eod} s (95 %: {low} to {high}).",
         f"What then happened: it ended at {outcome.true_eod_s:.0f} s.",
         f"The sessions and the fitted cell are in {folder}.",
     ]

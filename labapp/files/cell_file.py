@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
-from pydantic import ConfigDict, Field, PrivateAttr
+from pydantic import ConfigDict, Field, PrivateAttr, field_validator
 
 from labapp.files import library
 from labapp.files.output import write_text
@@ -40,6 +40,13 @@ class Cell(CellLimits):
     fitted_from: dict[Section, Any] = Field({}, repr=False)
 
     _source: Document | None = PrivateAttr(None)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _is_no_switch(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError("true and false are not values here")
+        return value
 
     def model(self, section: Section, kind: type[T]) -> T | None:
         if section not in self.models:

@@ -148,7 +148,7 @@ def _help_menu(menu: QMenu, window: "MainWindow") -> None:
         except OSError as error:
             tell(window, "Launcher", str(error))
 
-    about = f"labapp {__version__}\nA battery cycler from bench instruments, with models and forecasts.\nMIT licence."
+    about = f"labapp {__version__}\nA battery cycler with models and forecasts.\nMIT licence."
     _add(menu, "&Manual", show_manual, "F1")
     _add(menu, "Add to the application &menu", launcher)
     _add(

@@ -52,7 +52,7 @@ class Operations(QObject):
         EditStepsDialog(self._window, self._connection).show()
 
     def control_by_hand(self, role: str, set_points: dict[str, Any]) -> None:
-        """On an idle channel, this first opens a session, so that the cell's limits hold and all is recorded."""
+        """On an idle channel this first opens a session, in which the cell's limits hold."""
         snapshot, request = self._connection.snapshot, None
         if not snapshot.active:
             try:

@@ -17,15 +17,15 @@ class RangeExtremes:
 
     def __init__(self, values: Array, pick: np.ufunc) -> None:
         self._pick = pick
-        self._levels = [values]
-        while len(self._levels[-1]) > 16 * BLOCK:
-            finer = self._levels[-1]
-            self._levels.append(pick.reduceat(finer, np.arange(0, len(finer), BLOCK)))
+        self.levels = [values]
+        while len(self.levels[-1]) > 16 * BLOCK:
+            finer = self.levels[-1]
+            self.levels.append(pick.reduceat(finer, np.arange(0, len(finer), BLOCK)))
 
     def over(self, starts: Indices, ends: Indices, level: int = 0) -> Array:
         """One value for each range; the ranges are in order and may be empty."""
-        values = self._levels[level]
-        if level + 1 == len(self._levels) or (ends - starts).max() < 2 * BLOCK:
+        values = self.levels[level]
+        if level + 1 == len(self.levels) or (ends - starts).max() < 2 * BLOCK:
             return self._reduce(values, starts, ends)
         first_blocks, end_blocks = -(-starts // BLOCK), ends // BLOCK
         head = self._reduce(values, starts, np.minimum(first_blocks * BLOCK, ends))
@@ -49,6 +49,7 @@ class Envelope:
     def __init__(self, x: Array, y: Array) -> None:
         self.x, self.y = x, y
         self._lows, self._highs = RangeExtremes(y, np.fmin), RangeExtremes(y, np.fmax)
+        self._block_x = [x] + [x[:: BLOCK**level].copy() for level in range(1, len(self._lows.levels))]
 
     def rows_in(self, left: float, right: float) -> tuple[int, int]:
         """The rows in view, and one more on each side so that the line runs off the edge."""
@@ -64,14 +65,33 @@ class Envelope:
         first, end = self.rows_in(left, right)
         if end - first <= 2 * pixels:
             return self.x[first:end], self.y[first:end]
-        inner = np.searchsorted(self.x, np.linspace(left, right, pixels + 1))
-        edges = np.unique(np.concatenate([[first, end], inner.clip(first, end)]))
-        starts, ends = edges[:-1], edges[1:]
-        lows, highs = self._lows.over(starts, ends), self._highs.over(starts, ends)
+        starts, ends, lows, highs = self._pixel_extremes(first, end, np.linspace(left, right, pixels + 1))
         falling = self.y[starts] > self.y[ends - 1]
         x = np.column_stack([self.x[starts], self.x[ends - 1]])
         y = np.column_stack([np.where(falling, highs, lows), np.where(falling, lows, highs)])
         return x.ravel(), y.ravel()
+
+    def _pixel_extremes(
+        self, first: int, end: int, pixel_edges: Array
+    ) -> tuple[Indices, Indices, Array, Array]:
+        """Each pixel's first row, end row, lowest value and highest value."""
+        pixel_edges = pixel_edges[(pixel_edges > self.x[first]) & (pixel_edges < self.x[end - 1])]
+        # Where every pixel spans whole blocks, the blocks alone are right to within a pixel.
+        for level in reversed(range(len(self._block_x))):
+            size = BLOCK**level
+            if end - first < size * len(pixel_edges) or len(pixel_edges) < 2:
+                continue
+            blocks = np.searchsorted(self._block_x[level], pixel_edges)
+            end_block = -(-end // size)
+            if np.diff(blocks).all() and (level or end - first < 4 * BLOCK * len(pixel_edges)):
+                blocks = np.append(first // size, blocks[blocks < end_block])
+                lows = np.fmin.reduceat(self._lows.levels[level][:end_block], blocks)
+                highs = np.fmax.reduceat(self._highs.levels[level][:end_block], blocks)
+                starts = blocks * size
+                return starts, np.append(starts[1:], end), lows, highs
+        edges = np.unique(np.concatenate([[first, end], np.searchsorted(self.x, pixel_edges)]))
+        starts, ends = edges[:-1], edges[1:]
+        return starts, ends, self._lows.over(starts, ends), self._highs.over(starts, ends)
 
 
 def extreme_rows(values: Array, starts: Indices) -> Indices:

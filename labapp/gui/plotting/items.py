@@ -18,10 +18,14 @@ _FEW_POINTS = 500  # up to here, a thick smooth line is quick enough
 
 
 class CurveItem(pg.PlotCurveItem):
+    _envelope: Envelope | None = None  # here, because the base class asks before __init__ has returned
+
     def __init__(self, style: Style, colour: QColor) -> None:
         super().__init__()
         self._style, self._colour = style, colour
-        self._envelope: Envelope | None = None
+        self._bounds: dict[
+            int, tuple[Any, tuple[Any, Any]]
+        ] = {}  # by axis: the range asked about, the answer
         self._drawn_for: tuple[float, float, int] | None = None
         symbol = "x" if style == "crosses" else "o"
         self._symbols = pg.ScatterPlotItem(
@@ -33,9 +37,10 @@ class CurveItem(pg.PlotCurveItem):
         self._drawn_for = None
         if len(x) > _FEW_POINTS and self._style != "bars" and (x[1:] >= x[:-1]).all():
             self._envelope = Envelope(x, y)
+            self._bounds.clear()
             self.prepareGeometryChange()
             self.invalidateBounds()
-            self.informViewBoundsChanged()
+            super().informViewBoundsChanged()
             self.viewRangeChanged()
             return
         self._envelope = None
@@ -54,6 +59,10 @@ class CurveItem(pg.PlotCurveItem):
             self._drawn_for = wanted
             self._draw(*self._envelope.outline(*wanted))
 
+    def informViewBoundsChanged(self) -> None:
+        if self._envelope is None:  # a new outline of the same curve would cost a second paint
+            super().informViewBoundsChanged()
+
     def viewTransformChanged(self) -> None:
         super().viewTransformChanged()
         self.viewRangeChanged()
@@ -62,16 +71,12 @@ class CurveItem(pg.PlotCurveItem):
         """Of the whole curve, not of the part drawn, so that auto-range can find the rest."""
         if self._envelope is None:
             return super().dataBounds(ax, frac, orthoRange)
-        key = ("whole", ax, orthoRange and tuple(orthoRange))
-        cached = self._boundsCache[ax]
-        if cached is None or cached[0] != key:
+        key = orthoRange and tuple(orthoRange)
+        if ax not in self._bounds or self._bounds[ax][0] != key:
             x = self._envelope.x
             bounds = (x[0], x[-1]) if ax == 0 else self._envelope.y_range(*(orthoRange or (x[0], x[-1])))
-            cached = self._boundsCache[ax] = [
-                key,
-                bounds if all(map(math.isfinite, bounds)) else (None, None),
-            ]
-        return cached[1]
+            self._bounds[ax] = (key, bounds if all(map(math.isfinite, bounds)) else (None, None))
+        return self._bounds[ax][1]
 
     def _draw(self, x: Array, y: Array) -> None:
         is_sample = self._envelope is None or np.shares_memory(x, self._envelope.x)
@@ -83,8 +88,11 @@ class CurveItem(pg.PlotCurveItem):
             self._symbols.setData(x[finite & symbols], y[finite & symbols])
             self._symbols.setVisible(symbols)
         smooth = len(x) <= _FEW_POINTS
+        thick = smooth and self._envelope is None
         line = Qt.PenStyle.DashLine if self._style == "dashed" else Qt.PenStyle.SolidLine
-        pen = None if symbols else pg.mkPen(self._colour, width=1.6 if smooth else 1, style=line)
+        pen = None if symbols else pg.mkPen(self._colour, width=1.6 if thick else 1, style=line)
+        # Qt strokes one thick path far more slowly than its separate lines.
+        self.setSegmentedLineMode("on" if thick and self._style != "dashed" else "off")
         self.setData(x, y, connect="all" if finite.all() else "finite", pen=pen, antialias=smooth)
 
     def _draw_bars(self, x: Array, y: Array) -> None:

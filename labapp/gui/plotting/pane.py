@@ -39,6 +39,8 @@ class Pane(QWidget):
         self.widget.scene().sigMouseClicked.connect(self._on_click)
         self.item = self.widget.getPlotItem()
         self.item.setContentsMargins(0, 4, 10, 0)
+        # Left until the paint, the new transform would ask for a second paint.
+        self.item.vb.sigRangeChanged.connect(lambda box: box.updateMatrix())
         self.item.vb.setAspectLocked(plot.equal_axes)
         self._set_up_axis("left", plot.y_label, plot.log_y)
         self._set_up_axis("bottom", plot.x_label if x_labelled else "", plot.log_x)
