@@ -69,8 +69,8 @@ def fit_curve(
     levels = len(np.unique(soc.round(3)))
     if levels < max(free.sum(), 2):
         raise InsufficientData(
-            f"a {basis.shape} needs points at {max(free.sum(), 2)} states of charge, and the fitted range has "
-            f"{levels}. Widen it, or measure more with the library protocol slow-ocv."
+            f"a {basis.shape} needs points at {max(free.sum(), 2)} states of charge, and the fitted range "
+            f"has {levels}. Widen it, or measure more with the library protocol slow-ocv."
         )
     columns = basis.columns(soc)
     values = np.array([lock.get(u.name, 0.0) for u in unknowns])

@@ -40,13 +40,14 @@ class OcvPoints:
     current_a: Array
     capacity_ah: float
     energy_j: float
+    energy_error_j_per_v: float  # what each volt of reading noise adds up to in energy_j
     lowest_v: float
     resistance_ohm: float  # from the steps in current; NaN if there are none
     resistance_error_ohm: float
     temperature_c: float | None
     reaches_empty: bool
     least_noise_v: float = 0.0
-    # Half the gap between charge and discharge, less their resistive drops. voltage_v then lies midway.
+    # Half the gap between charge and discharge, less any known resistive drop. ocv_v then lies midway.
     hysteresis_v: Array | None = None
 
     def rows(self, which: np.ndarray) -> "OcvPoints":
@@ -90,11 +91,12 @@ def ocv_points(
         points = replace(points, reaches_empty=reaches_empty(swing.of(run), cutoff_v))
         if points.source == "slow":
             charges = [swings[k].of(run) for k in (index + 1, index - 1) if 0 <= k < len(swings)]
-            points = _with_hysteresis(points, charges)
+            points = _with_hysteresis(points, charges, resistance_ohm or 0.0)
         found.append(points)
     if not found:
         raise refusal or InsufficientData(
-            f"{name} holds no discharge. Measure one with the library protocol two-pulse, slow-ocv or pulsed-ocv."
+            f"{name} holds no discharge. Measure one with the library protocol two-pulse, slow-ocv or "
+            "pulsed-ocv."
         )
     return found
 
@@ -116,7 +118,8 @@ def step_resistance_ohm(run: Run, inner_only: bool) -> tuple[float, float]:
 def _points(discharge: Run, with_rest: Run, source: Source | None, given_ohm: float | None) -> OcvPoints:
     if len(discharge) < _LEAST_ROWS or np.ptp(discharge.voltage_v) < 0.05:
         raise InsufficientData(
-            "there is no discharge long enough to show a curve. Measure one with the library protocol two-pulse."
+            "there is no discharge long enough to show a curve. Measure one with the library protocol "
+            "two-pulse."
         )
     rest_ends, unsettled_v = _rest_ends(with_rest)
     pulses = step_resistance_ohm(discharge, inner_only=True)
@@ -147,6 +150,7 @@ def _points(discharge: Run, with_rest: Run, source: Source | None, given_ohm: fl
         with_rest.current_a[rows],
         float(removed_ah(discharge).max()),
         float(removed_j(discharge).max()),
+        3600 * float(np.linalg.norm(np.diff(discharge.net_ah))),
         float(discharge.voltage_v.min()),
         *resistance,
         mean_temperature_c(discharge),
@@ -158,17 +162,18 @@ def _points(discharge: Run, with_rest: Run, source: Source | None, given_ohm: fl
 def _require(source: Source, rests: int, is_slow: bool, has_resistance: bool) -> None:
     if source == "rests" and rests < LEAST_RESTS:
         raise InsufficientData(
-            f"rests of {LEAST_REST_S / 60:.0f} minutes at {LEAST_RESTS} states of charge are needed, and it has "
-            f"{rests}. Measure them with the library protocol pulsed-ocv."
+            f"rests of {LEAST_REST_S / 60:.0f} minutes at {LEAST_RESTS} states of charge are needed, and "
+            f"it has {rests}. Measure them with the library protocol pulsed-ocv."
         )
     if source == "slow" and not is_slow:
         raise InsufficientData(
-            f"a slow discharge lasts at least {SLOW_HOURS:.0f} hours. Measure one with the library protocol slow-ocv."
+            f"a slow discharge lasts at least {SLOW_HOURS:.0f} hours. Measure one with the library "
+            "protocol slow-ocv."
         )
     if source == "pulsed" and not has_resistance:
         raise InsufficientData(
-            "the discharge has no pulses, so its resistive drop cannot be told from its open-circuit voltage. "
-            "Measure it with the library protocol two-pulse or slow-ocv, or give the resistance."
+            "the discharge has no pulses, so its resistive drop cannot be told from its open-circuit "
+            "voltage. Measure it with the library protocol two-pulse or slow-ocv, or give the resistance."
         )
 
 
@@ -201,7 +206,7 @@ def _thinned(discharge: Run) -> np.ndarray:
     return np.unique(np.searchsorted(effort, np.linspace(effort[0], effort[-1], _MOST_ROWS)))
 
 
-def _with_hysteresis(points: OcvPoints, charges: list[Run]) -> OcvPoints:
+def _with_hysteresis(points: OcvPoints, charges: list[Run], known_ohm: float) -> OcvPoints:
     """Move the curve midway to a slow, whole charge that comes after or before it, if there is one."""
     for charge in charges:
         added_ah = -removed_ah(charge)
@@ -210,5 +215,8 @@ def _with_hysteresis(points: OcvPoints, charges: list[Run]) -> OcvPoints:
         charge_v = charge.voltage_v - charge.current_a * np.nan_to_num(points.resistance_ohm)
         charge_soc = np.maximum.accumulate(added_ah / added_ah[-1])
         half_gap_v = (np.interp(points.soc, charge_soc, charge_v) - points.ocv_v) / 2
-        return replace(points, voltage_v=points.voltage_v + half_gap_v, hysteresis_v=half_gap_v)
+        # A step from rest shows hysteresis and resistance together, so only a known resistance is taken off.
+        mean_a = (np.median(charge.current_a) - np.median(points.current_a)) / 2
+        hysteresis_v = half_gap_v + mean_a * (np.nan_to_num(points.resistance_ohm) - known_ohm)
+        return replace(points, voltage_v=points.voltage_v + half_gap_v, hysteresis_v=hysteresis_v)
     return points

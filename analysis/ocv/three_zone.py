@@ -28,7 +28,8 @@ class Zones:
     def __post_init__(self) -> None:
         if not 0 < self.lower_soc < self.upper_soc < 1:
             raise ValueError(
-                f"the zone borders must satisfy 0 < lower < upper < 1, not {self.lower_soc:g} and {self.upper_soc:g}"
+                f"the zone borders must satisfy 0 < lower < upper < 1, not {self.lower_soc:g} and "
+                f"{self.upper_soc:g}"
             )
 
 
@@ -55,7 +56,8 @@ def fit_three_zone(
     if not points.reaches_empty and "e_crit_j" not in lock:
         raise InsufficientData(
             f"the discharge of {points.name or 'this run'} stops at {points.lowest_v:.2f} V, before the knee "
-            "that gives E_crit and β. Measure a whole one with the library protocol two-pulse, or lock e_crit_j."
+            "that gives E_crit and β. Measure a whole one with the library protocol two-pulse, or lock "
+            "e_crit_j."
         )
     staged = _staged(points, zones, lock)
     unknowns = _unknowns(points, staged)
@@ -75,11 +77,14 @@ def fit_three_zone(
         correlated=True,
         least_noise=points.least_noise_v,
     )
+    *shape, e_crit, zp = fit.parameters
+    # The SOC axis is itself a sum of noisy readings, which the residuals cannot show.
+    e_crit = replace(
+        e_crit, standard_error=math.hypot(e_crit.standard_error, fit.rms * points.energy_error_j_per_v)
+    )
     if "zp_ohm" in held and "zp_ohm" not in lock:
-        return replace(
-            fit, parameters=(*fit.parameters[:-1], _impedance_from_steps(points, fit.parameters[-1]))
-        )
-    return fit
+        zp = _impedance_from_steps(points, zp)
+    return replace(fit, parameters=(*shape, e_crit, zp))
 
 
 def as_set(points: OcvPoints, values: Mapping[str, float]) -> EmpiricalSet:

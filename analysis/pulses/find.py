@@ -8,6 +8,8 @@ import numpy as np
 
 from analysis.run import Array, Run
 
+LONGEST_S = 120.0  # from rest; a longer step is there to move the SOC
+LONGEST_ON_LOAD_S = 600.0
 _LEAST_STEP_SHARE = 0.02  # of the largest current
 _SAME_LEVEL = 0.2  # of the step
 _STEADY = 0.1  # of the step
@@ -27,34 +29,39 @@ class Pulse:
 
 
 def find_pulses(
-    run: Run, shortest_s: float = 1.0, longest_s: float = 120.0, least_step_a: float | None = None
+    run: Run, shortest_s: float = 1.0, longest_s: float | None = None, least_step_a: float | None = None
 ) -> list[Pulse]:
     """A pulse is a brief level of current that starts from rest, or steps back to the level that it left."""
-    current_a = run.current_a
     if len(run) < 3:
         return []
-    least_step_a = least_step_a or _least_step_a(current_a)
+    least_step_a = least_step_a or _least_step_a(run.current_a)
     firsts, lasts = _levels(run, least_step_a)
-    level_a = current_a[(firsts + lasts + 1) // 2]
+    level_a = run.current_a[(firsts + lasts + 1) // 2]
     durations_s = run.time_s[lasts] - run.time_s[firsts]
+    spans_s = np.diff(run.time_s[lasts], prepend=run.time_s[0])  # from edge to edge, however sparse the rows
+    at_rest = np.abs(level_a) < least_step_a / 2
+    on_load = ~at_rest & ~np.roll(at_rest, 1)
+    limits_s = np.where(on_load, longest_s or LONGEST_ON_LOAD_S, longest_s or LONGEST_S)
     pulses: list[Pulse] = []
     previous = -3  # the level of the latest pulse
-    for level in (1 + np.flatnonzero(durations_s[1:] <= longest_s)).tolist():
+    for level in (1 + np.flatnonzero((durations_s <= limits_s)[1:])).tolist():
         base_a, own_a = level_a[level - 1], level_a[level]
-        near_a = _SAME_LEVEL * abs(own_a - base_a)
-        is_return = previous == level - 1 and abs(own_a - level_a[level - 2]) <= near_a
-        if (
-            is_return
-            or (abs(own_a) < least_step_a / 2
-            and previous == level - 1)
-            or near_a < _SAME_LEVEL * least_step_a
-        ):
+        if abs(own_a - base_a) < least_step_a:
             continue
-        steps_back = level + 1 < len(firsts) and abs(level_a[level + 1] - base_a) <= near_a
-        repeats = previous == level - 2 and abs(own_a - level_a[previous]) <= near_a
-        if steps_back or repeats or abs(base_a) < least_step_a / 2:
-            pulse = Pulse(*map(int, (firsts[level - 1], lasts[level - 1], firsts[level], lasts[level])))
-            pulses.append(replace(pulse, rejection=_rejection(run, pulse, shortest_s, longest_s)))
+        near_a = _SAME_LEVEL * abs(own_a - base_a)
+        if previous == level - 1 and (at_rest[level] or abs(own_a - level_a[level - 2]) <= near_a):
+            continue  # the return from a pulse
+        after = min(level + 1, len(firsts) - 1)
+        steps_back = abs(level_a[after] - base_a) <= near_a
+        if at_rest[level]:  # between a load and a pulse of the same current, it is only a rest
+            steps_back &= spans_s[after] > 2 * spans_s[level]
+        repeats = previous == level - 2 and abs(own_a - level_a[previous]) <= near_a and not at_rest[level]
+        if steps_back or repeats or at_rest[level - 1]:
+            baseline, before, first, last = map(
+                int, (firsts[level - 1], lasts[level - 1], firsts[level], lasts[level])
+            )
+            pulse = Pulse(baseline, before, first, last)
+            pulses.append(replace(pulse, rejection=_rejection(run, pulse, shortest_s)))
             previous = level
     return _without_those_cut_short(run, pulses)
 
@@ -97,7 +104,7 @@ def _levels(run: Run, least_step_a: float) -> tuple[np.ndarray, np.ndarray]:
     return firsts[kept], lasts[kept]
 
 
-def _rejection(run: Run, pulse: Pulse, shortest_s: float, longest_s: float) -> str:
+def _rejection(run: Run, pulse: Pulse, shortest_s: float) -> str:
     time_s, current_a, voltage_v = run.time_s, run.current_a, run.voltage_v
     step_a = current_a[pulse.last] - current_a[pulse.before]
     step_v = voltage_v[pulse.last] - voltage_v[pulse.before]
@@ -106,8 +113,6 @@ def _rejection(run: Run, pulse: Pulse, shortest_s: float, longest_s: float) -> s
         return "the recording ends during it"
     if length_s < 0.9 * shortest_s:
         return f"it lasts only {length_s:.2g} s"
-    if length_s > 1.05 * longest_s:
-        return "the recording has a gap at its start"
     if (
         time_s[pulse.before] - time_s[max(pulse.baseline - 1, 0)] < 0.75 * min(length_s, _BASELINE_S)
         and pulse.baseline

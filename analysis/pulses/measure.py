@@ -55,7 +55,7 @@ def measure_pulses(
     run: Run,
     delays_s: Sequence[float] = (),
     shortest_s: float = 1.0,
-    longest_s: float = 120.0,
+    longest_s: float | None = None,
     least_step_a: float | None = None,
 ) -> tuple[list[Measurement], list[Rejected]]:
     known = np.flatnonzero(np.isfinite(run.time_s + run.current_a))
@@ -82,7 +82,7 @@ def no_pulses(name: str, rejected: Sequence[Rejected] = ()) -> InsufficientData:
     why = f" ({len(rejected)} rejected; the first because {rejected[0].reason})" if rejected else ""
     return InsufficientData(
         f"{name} holds no pulses to measure{why}. A pulse is a brief, steady step in current. "
-        "Measure some with the library protocol pulse-impedance or hppc."
+        "Measure some with the library protocol pulse-impedance or hppc, or raise longest_s for long steps."
     )
 
 

@@ -36,8 +36,8 @@ class Problem:
     def __init__(self, circuit: Circuit, spectrum: Spectrum, weighting: Weighting = "modulus") -> None:
         if len(circuit.names) >= 2 * len(spectrum.frequency_hz):
             raise InsufficientData(
-                f"{len(spectrum.frequency_hz)} frequencies cannot determine the {len(circuit.names)} parameters "
-                f"of {circuit.text}. Choose a smaller circuit, or measure more frequencies."
+                f"{len(spectrum.frequency_hz)} frequencies cannot determine the {len(circuit.names)} "
+                f"parameters of {circuit.text}. Choose a smaller circuit, or measure more frequencies."
             )
         self.circuit, self.spectrum = circuit, spectrum
         modulus_ohm = np.abs(spectrum.impedance_ohm)
@@ -161,7 +161,7 @@ def fit_circuit(
     lock: Mapping[str, float] = NO_LOCKS,
     near: Array | None = None,
 ) -> SpectrumFit:
-    """`near` is a neighbour's solution in a series. It is followed unless a fresh search is clearly better."""
+    """`near` is a neighbour's solution in a series. It is kept unless a fresh search is much better."""
     problem = Problem(circuit, spectrum, weighting)
     fresh = problem.fit(problem.search(tries=8 if near is None else 2), lock)
     if near is None:

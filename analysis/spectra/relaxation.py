@@ -48,8 +48,8 @@ class Relaxations:
 def kramers_kronig(spectrum: Spectrum) -> KramersKronig:
     """The linear test: whatever a steady, linear cell can do, a chain of RC pairs of either sign can too."""
     omega = spectrum.omega
-    count = max(2, min(math.ceil(_PAIRS_PER_DECADE * (spectrum.decades + 0.6)) + 1, int(0.7 * len(omega))))
-    design, target = _chain(spectrum, np.geomspace(0.5 / omega[0], 2 / omega[-1], count))
+    count = max(2, min(math.ceil(_PAIRS_PER_DECADE * spectrum.decades) + 1, int(0.7 * len(omega))))
+    design, target = _chain(spectrum, np.geomspace(1 / omega[0], 1 / omega[-1], count))
     design /= np.linalg.norm(design, axis=0)
     errors = target - design @ np.linalg.lstsq(design, target)[0]
     parts = errors.reshape(2, -1)

@@ -31,8 +31,9 @@ class Spectrum:
         count = len(np.unique(frequency_hz[usable]))
         if count < LEAST_POINTS:
             raise InsufficientData(
-                f"a spectrum needs at least {LEAST_POINTS} frequencies in the fitted range, and this has {count}. "
-                "Widen the range, or measure resistance at one time scale with the library protocol pulse-impedance."
+                f"a spectrum needs at least {LEAST_POINTS} frequencies in the fitted range, and this has "
+                f"{count}. Widen the range, or measure resistance at one time scale with the library "
+                "protocol pulse-impedance."
             )
         order = np.argsort(-frequency_hz[usable], kind="stable")
         return cls(frequency_hz[usable][order], impedance_ohm[usable][order])

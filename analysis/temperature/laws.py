@@ -39,9 +39,9 @@ class VtfModel:
     def _check_above_pole(self, temperature_c: Any) -> None:
         if np.any(temperature_c <= self.pole_c + 1e-9):
             raise ValueError(
-                f"{np.nanmin(temperature_c):.1f} °C is at or below the VTF law's pole of {self.pole_c:.1f} °C "
-                f"(beta_k = {self.beta_k:.2f}), where it has no meaning. Measure capacity that cold with "
-                "the library protocol capacity-temperature, and fit again."
+                f"{np.nanmin(temperature_c):.1f} °C is at or below the VTF law's pole of "
+                f"{self.pole_c:.1f} °C (beta_k = {self.beta_k:.2f}), where it has no meaning. Measure "
+                "capacity that cold with the library protocol capacity-temperature, and fit again."
             )
 
 

@@ -25,7 +25,8 @@ class ArrheniusSettings(TemperatureSettings):
         None,
         gt=0,
         title="Delay (s)",
-        description="Read each pulse this long after its start. By default, at its end with the drift removed.",
+        description="Read each pulse this long after its start. By default, at its end with the drift "
+        "removed.",
     )
     from_soc: float = Field(
         0.25, title="Pulses from (SOC)", description="Leave out emptier pulses.", json_schema_extra=ADVANCED
@@ -114,6 +115,7 @@ def _from_pulses(session: Session, settings: ArrheniusSettings) -> Array:
             f"{session.name} has no pulse between SOC {settings.from_soc:g} and {settings.to_soc:g}. Widen "
             "from_soc and to_soc, or measure with the library protocol pulse-impedance."
         )
+    kept = [p for p in kept if p["paired"]] or kept  # a pair measures on load, unlike a step from rest
     return np.array([(p["temperature_c"], p[column], p["duration_s"]) for p in kept])
 
 

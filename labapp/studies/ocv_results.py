@@ -20,6 +20,10 @@ from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 
 _SOURCES = {"pulsed": "a discharge with steps in current", "slow": "a slow discharge", "rests": "rest points"}
+_EARLY_END = (
+    "The published stages take the end of the discharge as SOC 0, which lies near 0 V. At a safe cut-off "
+    "they give too small an E_crit and too large a β; the joint fit does not."
+)
 _POOR_FIT_V = 0.03
 _SOC_GRID = (1 - np.cos(np.linspace(0, np.pi, 301))) / 2  # dense at the ends, where curves bend
 
@@ -64,8 +68,10 @@ def three_zone_result(job: OcvJob, jointly: bool) -> Result:
         )
         sets = [asdict(entry) for entry in model.sets]
         blending = f" The cell file blends {len(sets)} temperatures." if len(sets) > 1 else ""
+        early_end = not jointly and "e_crit_j" not in job.lock and points.lowest_v > own.vl_v / 3
         return replace(
             base,
+            warnings=[*base.warnings, *[_EARLY_END] * early_end],
             summary=BY_HAND * (shown is not fit) + f"Three-zone model: {base.summary}{blending}",
             values={"model": "three-zone", **base.values, "staged": asdict(staged), "sets": sets},
             plots=[*base.plots, *_blend_plots(model)],
@@ -82,7 +88,8 @@ def curve_result(job: OcvJob, shape: Shape) -> Result:
     if not points.reaches_empty:
         raise InsufficientData(
             f"the discharge of {points.name} stops at {points.lowest_v:.2f} V, short of empty, so its SOC is "
-            "unknown. Measure a whole one with the library protocol slow-ocv, or give that voltage as the cut-off."
+            "unknown. Measure a whole one with the library protocol slow-ocv, or give that voltage as "
+            "the cut-off."
         )
     used = job.in_range(points.soc)
     if shape == "line":
@@ -190,8 +197,8 @@ def _result(
     warnings = [*job.warnings, *flag_warnings(fit)]
     if rms_v > _POOR_FIT_V:
         warnings.append(
-            f"{1e3 * rms_v:.0f} mV is a poor fit. A table follows any shape, and the library protocols slow-ocv "
-            "and pulsed-ocv give cleaner points."
+            f"{1e3 * rms_v:.0f} mV is a poor fit. A table follows any shape, and the library protocols "
+            "slow-ocv and pulsed-ocv give cleaner points."
         )
     return Result(summary, values | fit_values(fit), fit.parameters, plots, trace=trace, warnings=warnings)
 

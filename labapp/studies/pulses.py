@@ -55,8 +55,11 @@ class PulseSettings(Settings):
     shortest_s: PositiveFloat = Field(
         1, title="Shortest pulse (s)", description="Reject briefer pulses.", json_schema_extra=ADVANCED
     )
-    longest_s: PositiveFloat = Field(
-        120, title="Longest pulse (s)", description="A longer step is no pulse.", json_schema_extra=ADVANCED
+    longest_s: PositiveFloat | None = Field(
+        None,
+        title="Longest pulse (s)",
+        description="By default, 120 from rest and 600 on load.",
+        json_schema_extra=ADVANCED,
     )
     least_step_a: PositiveFloat | None = Field(
         None,
@@ -99,8 +102,9 @@ def run(sessions: Sequence[Session], settings: PulseSettings, progress: Progress
     low_mohm, high_mohm = 1e3 * table["resistance_ohm"].min(), 1e3 * table["resistance_ohm"].max()
     run_plots = _run_plots(sessions[0], table, rejected, settings) if len(sessions) == 1 else []
     return Result(
-        f"Measured {len(pulses)} pulse{'s' * (len(pulses) > 1)} and rejected {len(rejected) or 'none'}. ΔV/ΔI runs from "
-        f"{low_mohm:.4g} to {high_mohm:.4g} mΩ, with a median of {1e3 * medians[0].value:.4g} mΩ.",
+        f"Measured {len(pulses)} pulse{'s' * (len(pulses) > 1)} and rejected {len(rejected) or 'none'}. "
+        f"ΔV/ΔI runs from {low_mohm:.4g} to {high_mohm:.4g} mΩ, with a median of "
+        f"{1e3 * medians[0].value:.4g} mΩ.",
         {"pulses": pulses, "rejected": rejected},
         medians,
         [*_trend_plots(table, settings.delays_s), *run_plots],

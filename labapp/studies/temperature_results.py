@@ -92,8 +92,9 @@ def law_result(
     ending = {"Ω": "ohm"}.get(unit, unit.lower())
     name = f"{quantity.lower()}_{ending}"
     return Result(
-        f"{quantity} is {fit.vector[0]:.4g} {unit} at {settings.reference_c:g} °C. The law fits {len(used_c)} points "
-        f"from {low_c:.1f} to {high_c:.1f} °C within {rms:.2g} {unit} RMS ({rms / measured.mean():.1%}).",
+        f"{quantity} is {fit.vector[0]:.4g} {unit} at {settings.reference_c:g} °C. The law fits "
+        f"{len(used_c)} points from {low_c:.1f} to {high_c:.1f} °C within {rms:.2g} {unit} RMS "
+        f"({rms / measured.mean():.1%}).",
         fit_values(fit)
         | {
             "reference_c": settings.reference_c,
