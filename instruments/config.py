@@ -32,16 +32,21 @@ class _NamesADriver(BaseModel):
     driver: Annotated[str, AfterValidator(lambda name: find_driver(name) and name)]
 
 
-def _as_its_drivers_settings(entry: Any, info: ValidationInfo) -> Settings:
+def settings_from(entry: Any, needs_address: bool = True) -> Settings:
+    """An entry of a bench file, checked by its own driver's settings model."""
     if isinstance(entry, Settings):
         entry = entry.model_dump(exclude_unset=True)
     driver = find_driver(_NamesADriver.model_validate(entry, extra="ignore").driver)
     settings = driver.settings_model.model_validate(entry)
-    if not (settings.port or settings.resource or info.data.get("virtual")):
+    if needs_address and not (settings.port or settings.resource):
         raise ValueError(f"give its port{' or its VISA resource' if driver.speaks_visa else ''}")
     if settings.resource and not (settings.serial_port or driver.speaks_visa):
         raise ValueError(f"{settings.driver} talks over a serial port: give a port, not a resource")
     return settings
+
+
+def _as_its_drivers_settings(entry: Any, info: ValidationInfo) -> Settings:
+    return settings_from(entry, needs_address=not info.data.get("virtual"))
 
 
 class ChannelConfig(BaseModel):

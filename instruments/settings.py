@@ -2,14 +2,20 @@
 
 import os
 import re
-from typing import Self
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 SERIAL_OVER_TCP = "socket://"
+RARE: dict[str, Any] = {"advanced": True}  # as json_schema_extra, folds a field away in the window
 
 _SERIAL_RESOURCE = re.compile(r"ASRL(.+?)(?:::INSTR)?", re.IGNORECASE)
 _RESOURCE = re.compile(r"(?:(?:USB|TCPIP|GPIB)\d*::|ASRL)\S.*", re.IGNORECASE)
+_NETWORK_ADDRESS = re.compile(r"\d+(\.\d+){3}(:\d+)?")
+
+
+def is_resource(address: str) -> bool:
+    return _RESOURCE.fullmatch(address) is not None
 
 
 class Settings(BaseModel):
@@ -21,15 +27,27 @@ class Settings(BaseModel):
     baud: int | None = Field(
         None, ge=300, le=4_000_000, title="Baud rate", description="As set on the instrument's panel"
     )
-    timeout_s: float = Field(1.0, ge=0.02, le=10, title="Time-out (s)", description="For one whole reply")
-    gap_s: float | None = Field(
-        None, ge=0, le=2, title="Gap between commands (s)", description="Raise it if commands get lost"
+    timeout_s: float = Field(
+        1.0, ge=0.02, le=10, title="Time-out (s)", description="For one whole reply", json_schema_extra=RARE
     )
+    gap_s: float | None = Field(
+        None, ge=0, le=2, title="Gap (s)", description="Between two commands", json_schema_extra=RARE
+    )
+
+    @field_validator("port")
+    @classmethod
+    def _is_a_port(cls, port: str | None) -> str | None:
+        if port and (is_resource(port) or _NETWORK_ADDRESS.fullmatch(port)):
+            raise ValueError(
+                f"{port!r} is not a serial port; USB and LAN instruments take a resource, "
+                "such as TCPIP::HOST::5025::SOCKET"
+            )
+        return port
 
     @field_validator("resource")
     @classmethod
     def _is_a_resource(cls, resource: str | None) -> str | None:
-        if resource is not None and not _RESOURCE.fullmatch(resource):
+        if resource is not None and not is_resource(resource):
             raise ValueError(
                 f"{resource!r} is not a VISA resource such as USB0::0x1AB1::0x0E11::SERIAL::INSTR "
                 "or TCPIP::HOST::5025::SOCKET"

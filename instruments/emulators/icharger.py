@@ -27,6 +27,8 @@ class IChargerEmulator(StreamingEmulator):
         self._charge_ah = self._counted_s = 0.0
 
     def press_start(self, current_a: float, voltage_v: float) -> None:
+        if not (0 < current_a <= 30 and 0 < voltage_v <= 50):
+            raise ValueError("an iCharger takes up to 30 A and 50 V")
         self.catch_up()
         self.source.limit_a, self.source.level_v, self.source.on = current_a, voltage_v, True
         self._started, self._charge_ah, self._counted_s = True, 0.0, self.clock.now_s()

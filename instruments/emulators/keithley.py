@@ -8,6 +8,7 @@ from instruments.emulators.scpi import ScpiEmulator, one_of, shown, switch, with
 from instruments.settings import Settings
 
 FACTORY_RANGE_A = 1e-4
+OFF_STATES = one_of("NORM", "HIMP", "ZERO", "GUAR")
 OFF_DRAIN_FRACTION = 0.1  # of the current range
 
 
@@ -23,7 +24,7 @@ class Keithley2450Emulator(ScpiEmulator):
         self._source_reading_v = 0.0
         self.store("*LANG", "SCPI", one_of("SCPI", "TSP"))
         self.store("OUTP", False, switch)
-        self.store("OUTP:SMOD", "NORM", one_of("NORM", "HIMP", "ZERO", "GUAR"))
+        self.store("OUTP:SMOD", "NORM", OFF_STATES)
         self.store("SOUR:FUNC", "VOLT", one_of("VOLT"))
         self.store("SOUR:VOLT", 0.0, within(-21, 21))
         self.store("SOUR:VOLT:RANG", 0.02, within(0, 200))
@@ -35,6 +36,8 @@ class Keithley2450Emulator(ScpiEmulator):
         self.store("SENS:CURR:NPLC", 1.0, within(0.01, 10))
         self.store("SENS:CURR:RANG", FACTORY_RANGE_A, within(0, self.max_current_a))
         self.store("SENS:CURR:RANG:AUTO", True, switch)
+        self.handle("OUTP:VOLT:SMOD", lambda mode: self.values.update({"OUTP:SMOD": OFF_STATES(mode)}))
+        self.handle("OUTP:VOLT:SMOD?", lambda: self.values["OUTP:SMOD"])
         self.handle("SENS:FUNC?", lambda: f'"{self.values["SENS:FUNC"]}:DC"')
         self.handle("SOUR:VOLT:ILIM:TRIP?", lambda: str(int(not self.terminals.holds_voltage)))
         self.handle("READ?", self._read)

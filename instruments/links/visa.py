@@ -1,5 +1,7 @@
 """A USB, GPIB or LAN instrument through pyvisa."""
 
+import contextlib
+import socket
 import threading
 from functools import cache
 from typing import Any
@@ -40,6 +42,13 @@ class VisaTransport:
             self._session.read_termination = "\n"
         except Exception as error:
             raise LinkLost(f"cannot open {self._name}: {' '.join(str(error).split())}") from None
+        self._send_without_delay()
+
+    def _send_without_delay(self) -> None:
+        """Or a query waits on the acknowledgement of the command before it. pyvisa-py's own setter fails."""
+        with contextlib.suppress(AttributeError, KeyError, OSError):
+            connection = self._session.visalib.sessions[self._session.session].interface
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def close(self) -> None:
         close_without_hanging(self._session.close)
