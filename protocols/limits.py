@@ -12,17 +12,43 @@ class CellLimits(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    nominal_capacity_ah: PositiveFloat
-    min_voltage_v: PositiveFloat
-    max_voltage_v: PositiveFloat
+    nominal_capacity_ah: PositiveFloat = Field(
+        title="Nominal capacity (Ah)", description="From the data sheet. C-rates refer to it."
+    )
+    min_voltage_v: PositiveFloat = Field(
+        title="Lowest voltage (V)", description="Where a discharge must end."
+    )
+    max_voltage_v: PositiveFloat = Field(
+        title="Highest voltage (V)", description="The most a charge may hold."
+    )
     # A cell fitted from data alone has no current limits, and cannot drive hardware.
-    max_charge_current_a: PositiveFloat | None = None
-    max_discharge_current_a: PositiveFloat | None = None
-    max_temperature_c: float | None = None
-    min_charge_temperature_c: float | None = None
-    max_step_time_h: PositiveFloat = Field(100.0, description="The longest step that passes current.")
+    max_charge_current_a: PositiveFloat | None = Field(
+        default=None, title="Most charge current (A)", description="Needed to drive hardware."
+    )
+    max_discharge_current_a: PositiveFloat | None = Field(
+        default=None, title="Most discharge current (A)", description="Needed to drive hardware."
+    )
+    max_temperature_c: float | None = Field(
+        default=None,
+        title="Highest temperature (°C)",
+        description="If given, the channel needs a thermometer.",
+    )
+    min_charge_temperature_c: float | None = Field(
+        default=None,
+        title="Lowest charging temperature (°C)",
+        description="If given, charging needs a thermometer.",
+    )
+    max_step_time_h: PositiveFloat = Field(
+        default=100.0,
+        title="Longest step (h)",
+        description="Of a step that passes current; rests may last longer.",
+        json_schema_extra={"advanced": True},
+    )
     max_step_charge_ah: PositiveFloat | None = Field(
-        None, description="The most net charge in one step; 1.3 times the nominal capacity if not given."
+        default=None,
+        title="Most charge in a step (Ah)",
+        description="Net; 1.3 times the nominal capacity if not given.",
+        json_schema_extra={"advanced": True},
     )
 
     @property

@@ -22,7 +22,7 @@ AGREE_V, LEADS_OHM = 0.1, 0.1
 PERSIST_S, PERSIST_SAMPLES = 2.0, 3  # an instrument gets this long to settle
 RISE_K, RISE_WINDOW_S = 5.0, 30.0
 
-USUAL_VOLTAGE_V = (2.0, 4.4)
+USUAL_VOLTAGE_V = (2.0, 4.45)
 USUAL_TEMPERATURE_C = (0.0, 60.0)  # the least for charging, and the most
 
 
@@ -41,6 +41,7 @@ class Demand(NamedTuple):
 
     current_a: float = 0.0  # NaN where a person sets it on the instrument's own panel
     bound_v: float = math.nan
+    chamber_c: float = -math.inf  # the chamber's set point, if it is on
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class SafetyMonitor:
         self._overshoot_v = math.inf
         self._not_following = _Persistence()
         self._disagreeing = _Persistence()
-        self._temperatures: deque[tuple[float, float, float]] = deque()
+        self._temperatures: deque[tuple[float, float]] = deque()
 
     def check_before_start(self, reading: Measurement) -> Breach | None:
         """Whether a cell is there, the right way round and within its limits."""
@@ -130,18 +131,19 @@ class SafetyMonitor:
                 "polarity", f"the cell reads {voltage_v:.3f} V: it is the wrong way round", voltage_v
             )
         if voltage_v < NO_CELL_V:
-            message = (
-                f"the channel reads {voltage_v:.3f} V: no cell is connected, or it is the wrong way round"
-            )
+            message = f"no cell is connected, or it is the wrong way round ({voltage_v:.3f} V)"
             return Breach("no cell", message, voltage_v)
         if abs(voltage_v - reading.second_voltage_v) > AGREE_V:
             return self._disagreement(reading)
         return self.check(0.0, reading, Demand())
 
-    def check(self, time_s: float, reading: Measurement, demand: Demand) -> Breach | None:
+    def check(
+        self, time_s: float, reading: Measurement, demand: Demand, at_own_end: bool = False
+    ) -> Breach | None:
+        """`at_own_end` says that this reading ends its step on voltage, however far a pulse took it."""
         return (
-            self._check_electrical(reading, demand)
-            or (self._check_thermal(time_s, reading, demand) if self._has_thermometer else None)
+            self._check_electrical(reading, demand, at_own_end)
+            or self.check_thermal(time_s, reading, demand)
             or self._check_instruments(time_s, reading, demand)
         )
 
@@ -167,9 +169,8 @@ class SafetyMonitor:
             return self._too_cold(temperature_c)
         return None
 
-    def allow_recovery_from(self, voltage_v: float) -> None:
-        """A discharge has ended on its own condition, at this voltage. The cell may climb back from it."""
-        self._overshoot_v = voltage_v
+    def under_voltage(self, voltage_v: float) -> Breach:
+        return self._beyond("min_voltage_v", "the voltage", voltage_v, "V")
 
     def _beyond(self, limit: str, what: str, value: float, unit: str, bound: float | None = None) -> Breach:
         bound = getattr(self.limits, limit) if bound is None else bound
@@ -181,7 +182,7 @@ class SafetyMonitor:
             "min_charge_temperature_c", "the cell's temperature on charge", temperature_c, "°C"
         )
 
-    def _check_electrical(self, reading: Measurement, demand: Demand) -> Breach | None:
+    def _check_electrical(self, reading: Measurement, demand: Demand, at_own_end: bool) -> Breach | None:
         voltage_v, current_a, trip = reading.voltage_v, reading.current_a, self.trip
         if not (abs(voltage_v) < PLAUSIBLE_MAGNITUDE and abs(current_a) < PLAUSIBLE_MAGNITUDE):
             return Breach(
@@ -196,14 +197,18 @@ class SafetyMonitor:
             return self._beyond("max_discharge_current_a", "the discharge current", -current_a, "A")
         if voltage_v >= self.limits.min_voltage_v:
             self._overshoot_v = math.inf
+        elif at_own_end and voltage_v > min(NO_CELL_V, trip.min_voltage_v / 2):
+            self._overshoot_v = voltage_v  # the cell may climb back from here
         elif voltage_v < trip.min_voltage_v and (
             demand.current_a < 0 or voltage_v < self._overshoot_v - UNDER_VOLTAGE_MARGIN_V
         ):
-            return self._beyond("min_voltage_v", "the voltage", voltage_v, "V")
+            return self.under_voltage(voltage_v)
         return None
 
-    def _check_thermal(self, time_s: float, reading: Measurement, demand: Demand) -> Breach | None:
-        temperature_c, chamber_c = reading.temperature_c, reading.chamber_c
+    def check_thermal(self, time_s: float, reading: Measurement, demand: Demand) -> Breach | None:
+        if not self._has_thermometer:
+            return None
+        temperature_c = reading.temperature_c
         if not PLAUSIBLE_C[0] < temperature_c < PLAUSIBLE_C[1]:
             return Breach("temperature probe", "the temperature probe is open, shorted or out of range")
         if temperature_c > self.trip.max_temperature_c:
@@ -212,16 +217,13 @@ class SafetyMonitor:
         if is_charging and temperature_c < self.trip.min_charge_temperature_c:
             return self._too_cold(temperature_c)
         history = self._temperatures
-        history.append((time_s, temperature_c, chamber_c))
+        history.append((time_s, max(temperature_c, demand.chamber_c)))  # following the chamber up is no rise
         while len(history) > 2 and history[1][0] <= time_s - RISE_WINDOW_S:
             history.popleft()
-        then_s, then_c, chamber_then_c = history[0]
-        rise_k = temperature_c - then_c
+        then_s, then_c = history[0]
+        rise_k = temperature_c - max(then_c, demand.chamber_c)
         allowed_k = RISE_K * max(1.0, (time_s - then_s) / RISE_WINDOW_S)
-        # A cell that only follows its chamber upwards is not heating itself.
-        if rise_k > allowed_k and not (
-            temperature_c <= chamber_c or rise_k - (chamber_c - chamber_then_c) <= allowed_k
-        ):
+        if rise_k > allowed_k:
             message = f"the cell warmed by {rise_k:.1f} K in {time_s - then_s:.0f} s"
             return Breach("temperature rise", message, rise_k, allowed_k)
         return None
@@ -242,7 +244,5 @@ class SafetyMonitor:
 
     def _disagreement(self, reading: Measurement) -> Breach:
         first_v, second_v = reading.voltage_v, reading.second_voltage_v
-        message = (
-            f"two instruments disagree on the voltage, {first_v:.3f} V and {second_v:.3f} V; check the leads"
-        )
+        message = f"two instruments disagree, at {first_v:.3f} V and {second_v:.3f} V; check the leads"
         return Breach("voltage agreement", message, first_v, second_v)

@@ -220,7 +220,7 @@ class Client:
     def rows(
         self, channel: str | None = None, since: int = 0, limit: int = 20_000, stride: int = 1
     ) -> Message:
-        """Saved rows of the channel's current or last run. They are read from disk, not through the service."""
+        """Saved rows of the current or last run. They are read from disk, not through the service."""
         from labapp.service.following import read_rows
 
         status = self.channel_status(channel)

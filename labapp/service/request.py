@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator
 
-from labapp.files import library
 from labapp.files.cell_file import load_cell
-from labapp.files.text import read_text
+from labapp.files.protocol_file import load_protocol, protocol_yaml
+from labapp.studies.study import ADVANCED
 
 
 class RunRequest(BaseModel):
@@ -19,36 +19,63 @@ class RunRequest(BaseModel):
     cell: str = Field(description="The cell file as YAML.")
     output: str
     folder: str = Field("", description="Where the protocol's profile files are.")
-    source: str = Field("protocol", description="What messages call the protocol.")
     channel: str | None = None
     parameters: dict[str, str] = {}
-    operator: str = ""
     overwrite: bool = False
     confirm_unusual_limits: bool = False
-    clip_regeneration: bool = False
-    pause_on_fault: bool = False
-    notify: tuple[str, ...] = ()
-    period_s: float = Field(1.0, ge=0.01, le=60)
-    initial_soc: float | None = Field(None, ge=0, le=1)
+    operator: str = Field("", title="Operator", description="Who runs the test; by default your user name.")
+    pause_on_fault: bool = Field(
+        False, title="Pause on a fault", description="Pause when the live diagnosis finds a fault."
+    )
+    period_s: float = Field(
+        1.0,
+        ge=0.02,
+        le=10,
+        title="Sample period (s)",
+        description="How often the cell is measured and checked.",
+        json_schema_extra=ADVANCED,
+    )
+    notify: tuple[str, ...] = Field(
+        (),
+        title="Notify",
+        description="An Apprise address (mailto://, json://) to tell of the end, a trip or a prompt.",
+        json_schema_extra=ADVANCED,
+    )
+    clip_regeneration: bool = Field(
+        False,
+        title="Clip regeneration",
+        description="Leave out the charging parts of a profile that the bench cannot follow.",
+        json_schema_extra=ADVANCED,
+    )
     # For the virtual bench only.
     speed: PositiveFloat | None = 1.0  # None is as fast as it goes
-    model: Literal["circuit", "physics"] = "circuit"
-    seed: int = Field(0, ge=0)
+    initial_soc: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        title="Initial SOC (0 to 1)",
+        description="Of the simulated cell; by default full before a discharge, and otherwise half full.",
+    )
+    model: Literal["circuit", "physics"] = Field(
+        "circuit", title="Cell model", description="Behind the simulated cell.", json_schema_extra=ADVANCED
+    )
+    seed: int = Field(
+        0, ge=0, title="Seed", description="Of the simulated sensors' noise.", json_schema_extra=ADVANCED
+    )
 
     @field_validator("output", "folder")
     @classmethod
     def _from_any_working_folder(cls, path: str) -> str:
-        return str(Path(path).resolve())
+        return path and str(Path(path).resolve())
 
     @classmethod
     def from_files(cls, protocol: str | Path, cell: str | Path, output: str | Path, **fields: Any) -> Self:
         """The protocol and the cell are files or library names."""
-        path = library.find("protocols", protocol)
+        from labapp.studies.running import validated
+
         files = {
-            "protocol": read_text(path),
+            "protocol": protocol_yaml(load_protocol(protocol)),
             "cell": load_cell(cell).to_yaml(),
             "output": str(output),
-            "folder": str(path.parent),
-            "source": str(protocol),
         }
-        return cls(**files | fields)
+        return validated(cls, files | fields)

@@ -32,6 +32,7 @@ COLUMNS = (
     "net_energy_wh",
     "step_count",
     "cycle_count",
+    "step_id",
 )
 EVENT_COLUMNS = ("test_time_second", "unix_time_second", "kind", "message")
 
@@ -76,7 +77,7 @@ def remove_journal(path: Path) -> None:
 def sample_columns(rows: Sequence[Row]) -> Columns:
     table = np.array(rows, dtype=float).reshape(len(rows), len(COLUMNS))  # SQLite's NULL becomes NaN
     return {
-        name: column.astype(np.int64 if name.endswith("_count") else float)
+        name: column.astype(np.int64 if name.endswith(("_count", "_id")) else float)
         for name, column in zip(COLUMNS, table.T, strict=True)
     }
 

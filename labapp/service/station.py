@@ -1,0 +1,50 @@
+"""What a channel runs on: its instruments, its time and its share of a chamber."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from analysis.circuit.plant import CircuitPlant
+from instruments.config import BenchConfig
+from labapp.service.chambers import ChamberClaims
+from labapp.service.pace import Pace, SimulatedPace
+from labapp.service.plan import make_plan
+from labapp.service.request import RunRequest
+from labapp.service.wiring import Wiring
+from labapp.studies.preview_check import ROOM_C, equipment_of, starting_soc
+
+
+@dataclass
+class Station:
+    wiring: Wiring
+    pace: Pace
+    claims: ChamberClaims = field(default_factory=lambda: ChamberClaims("chamber"))
+    plant: Any = None  # the simulated cell, on the virtual bench
+
+    def saved_cell(self) -> dict[str, Any] | None:
+        """Enough of a simulated cell to carry on after a restart."""
+        if self.plant is None:
+            return None
+        saved = {"soc": self.plant.soc, "temperature_c": self.plant.temperature_c}
+        if isinstance(self.plant, CircuitPlant):
+            saved |= {"health": self.plant.health, "faults": self.plant.faults}
+        return saved
+
+
+def virtual_station(
+    config: BenchConfig, channel: str, request: RunRequest, saved_cell: dict[str, Any] | None = None
+) -> Station:
+    """A new simulated cell among emulators, on a clock of its own."""
+    from instruments.emulators.virtual_bench import VirtualBench
+    from labapp.studies.cell_models import plant_for
+
+    plan = make_plan(request, equipment_of(config, channel))
+    soc = starting_soc(plan.program) if request.initial_soc is None else request.initial_soc
+    state = saved_cell or {"soc": soc, "temperature_c": ROOM_C}
+    plant = plant_for(plan.cell, request.model, state["soc"], state["temperature_c"])
+    if isinstance(plant, CircuitPlant):
+        plant.health = state.get("health", 1.0)
+        for fault, size in state.get("faults", {}).items():
+            plant.inject(fault, size)
+    pace = SimulatedPace(request.speed)
+    bench = VirtualBench(config.only(channel), pace.clock, {channel: plant}, request.seed, ROOM_C)
+    return Station(Wiring(bench, channel), pace, plant=plant)

@@ -1,0 +1,190 @@
+"""One channel's instruments, worked as one: the load and the charger are never on together."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from instruments.bench import Bench
+from instruments.errors import InstrumentError, Refused
+from instruments.roles import Charger, Cutoffs, ManualCharger, Mode, PowerInstrument, Program, Reading
+from labapp.studies.preview_check import equipment_of
+from protocols.equipment import Equipment
+from protocols.safety import Breach, Demand, Measurement, TripLevels
+from protocols.signals import CHARGE, DISCHARGE, SetPoint
+
+REST = SetPoint()
+NO_READING = Reading(math.nan, 0.0, False)
+# A load that is off has reached its cut-off only if the cell's resistance can explain that.
+HIGHEST_RESISTANCE_OHM_AH, CUT_OFF_REACH_V = 1.0, 0.3
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+class Wiring:
+    """Any call that talks to an instrument may raise an InstrumentError."""
+
+    def __init__(self, bench: Bench, channel: str) -> None:
+        self.bench, self.channel = bench, channel
+        self.instruments = instruments = bench.channel(channel)
+        self.load, self.charger = instruments.load, instruments.charger
+        self.chamber, self.thermometer = instruments.chamber, instruments.thermometer
+        self.manual_charger = self.charger if isinstance(self.charger, ManualCharger) else None
+        power = dict.fromkeys((self.load, self.charger))  # one instrument may be both
+        self.power = [instrument for instrument in power if isinstance(instrument, PowerInstrument)]
+        self.set_point = REST
+        self.demand = Demand()
+        self.last = Measurement(math.nan, math.nan)
+        self.load_reading = self.charger_reading = NO_READING
+        self.chamber_is_on = False
+        self.fault: Breach | None = None  # that the last readings reported
+        self.load_has_cut_off = False
+        self.maybe_on: dict[str, str] = {}  # why each instrument has not confirmed that it is off
+        self._on: PowerInstrument | None = None
+        self._watcher = (
+            None if any(i.sees_cell_when_off for i in self.power) else next(iter(self.power), None)
+        )
+        self._cutoffs = Cutoffs(0.0, 0.0)
+        self._capacity_ah = 1.0
+
+    @property
+    def is_blind(self) -> bool:
+        """The only instrument on the cell is a charger that says nothing until a person starts it."""
+        silent = self.manual_charger is not None and self.manual_charger.program is Program.SILENT
+        return silent and not self.power
+
+    @property
+    def is_seeing_only_itself(self) -> bool:
+        """A supply that watches an empty channel reads the voltage it was set to."""
+        return self._watcher is not None and self.last.voltage_v < self._cutoffs.min_voltage_v + 0.02
+
+    def connect(self) -> None:
+        for instrument in self.instruments.all:
+            if not (instrument.connected and instrument.link.in_step):
+                instrument.connect()
+
+    def equipment(self) -> Equipment:
+        """With the ratings that the instruments gave on connecting."""
+        equipment = equipment_of(self.bench.config, self.channel)
+        if self.load:
+            rating = self.load.rating
+            equipment = replace(equipment, max_load_a=rating.current_a, max_load_w=rating.power_w)
+        if isinstance(self.charger, Charger):
+            equipment = replace(equipment, max_charger_a=self.charger.rating.current_a)
+        return equipment
+
+    def arm(self, trip: TripLevels, capacity_ah: float) -> None:
+        """Leaves the cell at rest, and being measured."""
+        self._capacity_ah = capacity_ah
+        self._cutoffs = Cutoffs(
+            max(trip.min_voltage_v, 0.0),
+            trip.max_voltage_v,
+            _finite(trip.max_charge_current_a),
+            _finite(trip.max_discharge_current_a),
+        )
+        for instrument in self.power:
+            instrument.arm(self._cutoffs)
+        self._on, self.maybe_on = None, {}
+        self.apply(REST)
+
+    def arm_chamber(self, hottest_c: float) -> None:
+        if self.chamber:
+            self.chamber.arm(replace(self._cutoffs, max_temperature_c=_finite(hottest_c)))
+
+    def demand_of(self, set_point: SetPoint) -> Demand:
+        chamber_c = self.demand.chamber_c
+        if set_point.mode == "external":
+            return Demand(math.nan, math.nan, chamber_c)
+        if set_point.mode == "voltage":
+            return Demand(set_point.direction * set_point.current_limit_a, set_point.value, chamber_c)
+        bound_v = set_point.voltage_limit_v if set_point.direction == CHARGE else self._cutoffs.min_voltage_v
+        return Demand(set_point.direction * set_point.value, bound_v, chamber_c)
+
+    def apply(self, set_point: SetPoint) -> None:
+        """Commands the load and the charger. The one that is not needed is confirmed off first."""
+        wanted = {CHARGE: self.charger, DISCHARGE: self.load}.get(set_point.direction)
+        wanted = wanted if isinstance(wanted, PowerInstrument) else None
+        if self._on is not None and self._on is not (wanted or self._watcher):
+            self._on.switch_off()
+        if wanted and self.manual_charger and self.manual_charger.program is Program.RUNNING:
+            raise Refused(f"{self.manual_charger.name} is still running, so the load stays off")
+        if wanted and self._watcher and self._watcher is not wanted:
+            self._watcher.switch_off()
+        self._on, self.set_point, self.demand = wanted, set_point, self.demand_of(set_point)
+        if wanted is None:
+            if self._watcher:
+                self._watcher.watch()
+        elif set_point.direction == CHARGE:
+            assert isinstance(self.charger, Charger)
+            self.charger.charge(self.demand.current_a, self.demand.bound_v)
+        else:
+            assert self.load
+            self.load.discharge(Mode(set_point.mode), set_point.value)
+
+    def switch_off(self) -> dict[str, str]:
+        """The load and the charger, side by side. Returns why any has not confirmed."""
+        self._on, self.set_point = None, REST
+        self.demand = self.demand_of(REST)
+        self.maybe_on = self.bench.switch_off(instrument.name for instrument in self.power)
+        return self.maybe_on
+
+    def expect_chamber(self, set_point_c: float | None) -> None:
+        """Whichever channel has set it."""
+        chamber_c = -math.inf if set_point_c is None else set_point_c
+        if chamber_c != self.demand.chamber_c:
+            self.demand = self.demand._replace(chamber_c=chamber_c)
+
+    def measure(self) -> Measurement:
+        self.fault = None
+        load = self.load_reading = self.load.read() if self.load else NO_READING
+        charger = load
+        if self.charger is not self.load:
+            charger = self.charger.read() if self.charger else NO_READING
+        self.charger_reading = charger
+        direction = self.set_point.direction
+        by_charger = (
+            self.load is None or direction == CHARGE or (charger.output_on and direction != DISCHARGE)
+        )
+        main, other = (charger, load) if by_charger else (load, charger)
+        if not direction and math.isnan(main.voltage_v) and not math.isnan(other.voltage_v):
+            main, other = other, main
+        second_v = math.nan if other is main else other.voltage_v
+        temperature_c = self.thermometer.read_temperature_c() if self.thermometer else math.nan
+        reading = Measurement(main.voltage_v, main.current_a, temperature_c, self._read_chamber(), second_v)
+        self._look_for_faults(load, charger, reading)
+        self.last = reading
+        return reading
+
+    def feed_watchdog(self) -> None:
+        """For while another instrument is out of reach."""
+        if self.chamber:
+            with suppress(InstrumentError):
+                self._read_chamber()
+
+    def _read_chamber(self) -> float:
+        if self.chamber is None:
+            return math.nan
+        temperature_c, self.chamber_is_on, fault = self.chamber.read()
+        if fault:
+            self.fault = Breach("instrument", f"{self.chamber.name} reports: {fault}")
+        return temperature_c
+
+    def _look_for_faults(self, load: Reading, charger: Reading, reading: Measurement) -> None:
+        self.load_has_cut_off = False
+        for instrument, own in ((self.load, load), (self.charger, charger)):
+            if instrument is None:
+                continue
+            is_expected = instrument is self._on or (instrument is self.manual_charger and self._on is None)
+            if own.fault:
+                self.fault = Breach("instrument", f"{instrument.name} reports: {own.fault}")
+            elif own.output_on and not is_expected:
+                self.fault = Breach("output", f"{instrument.name} is on, though it was switched off")
+            elif instrument is self._on and not own.output_on:
+                self.load_has_cut_off = self._could_be_cut_off(reading.voltage_v)
+                if not self.load_has_cut_off:
+                    self.fault = Breach("output", f"{instrument.name} has switched itself off")
+
+    def _could_be_cut_off(self, rest_v: float) -> bool:
+        drop_v = -self.demand.current_a * HIGHEST_RESISTANCE_OHM_AH / self._capacity_ah + CUT_OFF_REACH_V
+        return self.set_point.direction == DISCHARGE and rest_v - drop_v <= self._cutoffs.min_voltage_v
