@@ -145,11 +145,11 @@ def _staged(points: OcvPoints, zones: Zones, lock: Mapping[str, float]) -> dict[
 def _unknowns(points: OcvPoints, start: Mapping[str, float]) -> list[Unknown]:
     top_v, delivered_j = float(points.ocv_v.max()), points.energy_j
     return [
-        Unknown("v0_v", start["v0_v"], 0.5 * top_v, 1.5 * top_v, "V", "v0, full", useless_error=0.2),
-        Unknown("vl_v", start["vl_v"], 0.5 * top_v, 1.5 * top_v, "V", "vL, line at full", useless_error=0.2),
-        Unknown("alpha", start["alpha"], 0, 0.9, "", "α, slope"),
-        Unknown("beta", start["beta"], *_BETA_RANGE, "", "β, knee", log=True),
-        Unknown("gamma", start["gamma"], *_GAMMA_RANGE, "", "γ, top bend", log=True),
+        Unknown("v0_v", start["v0_v"], 0.5 * top_v, 1.5 * top_v, "V", "v0", useless_error=0.2),
+        Unknown("vl_v", start["vl_v"], 0.5 * top_v, 1.5 * top_v, "V", "vL", useless_error=0.2),
+        Unknown("alpha", start["alpha"], 0, 0.9, "", "α"),
+        Unknown("beta", start["beta"], *_BETA_RANGE, "", "β", log=True),
+        Unknown("gamma", start["gamma"], *_GAMMA_RANGE, "", "γ", log=True),
         Unknown("e_crit_j", start["e_crit_j"], delivered_j, 2 * delivered_j, "J", "E_crit", log=True),
         Unknown("zp_ohm", start["zp_ohm"], 0, math.inf, "Ω", "|Zp|"),
     ]

@@ -15,6 +15,7 @@ _SAME_LEVEL = 0.2  # of the step
 _STEADY = 0.1  # of the step
 _RAMP_S = 0.35  # steps of one sign this close together are one edge, caught by several rows
 _BASELINE_S = 5.0
+_LEAST_SIGNAL = 10  # times the noise, which then leaves an error of about 14 %
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ def find_pulses(
     at_rest = np.abs(level_a) < least_step_a / 2
     on_load = ~at_rest & ~np.roll(at_rest, 1)
     limits_s = np.where(on_load, longest_s or LONGEST_ON_LOAD_S, longest_s or LONGEST_S)
+    noise_v = reading_noise(run.voltage_v, run.current_a)
     pulses: list[Pulse] = []
     previous = -3  # the level of the latest pulse
     for level in (1 + np.flatnonzero((durations_s <= limits_s)[1:])).tolist():
@@ -61,7 +63,7 @@ def find_pulses(
                 int, (firsts[level - 1], lasts[level - 1], firsts[level], lasts[level])
             )
             pulse = Pulse(baseline, before, first, last)
-            pulses.append(replace(pulse, rejection=_rejection(run, pulse, shortest_s)))
+            pulses.append(replace(pulse, rejection=_rejection(run, pulse, shortest_s, noise_v)))
             previous = level
     return _without_those_cut_short(run, pulses)
 
@@ -78,12 +80,17 @@ def duration_s(run: Run, pulse: Pulse) -> float:
     return float(run.time_s[pulse.last]) - onset_s(run, pulse)
 
 
-def noise(*stretches: Array) -> float:
-    """Standard deviation of readings about smooth curves, from their second differences."""
-    bends = np.abs(np.concatenate([np.diff(readings, 2) for readings in stretches]))
+def reading_noise(readings: Array, current_a: Array) -> float:
+    """Standard deviation of a meter, from its second differences under a steady current and its last digit."""
+    wobble_a = np.abs(np.diff(current_a))
+    steady = np.maximum(wobble_a[1:], wobble_a[:-1]) < _least_step_a(current_a)
+    bends = np.abs(np.diff(readings, 2))[steady]
     bends = np.sort(bends[np.isfinite(bends)])
     usual = bends[: math.ceil(0.9 * len(bends))]  # leaves out true bends; 0.789 restores a Gaussian's spread
-    return math.sqrt(np.mean(usual**2) / 6) / 0.789 if len(usual) else math.nan
+    scatter = math.sqrt(np.mean(usual**2) / 6) / 0.789 if len(usual) else 0.0
+    levels = np.unique(readings[np.isfinite(readings)])
+    digit = np.diff(levels).min() if len(levels) > 50 else 0.0
+    return max(scatter, digit / math.sqrt(12))
 
 
 def _least_step_a(current_a: Array) -> float:
@@ -104,7 +111,7 @@ def _levels(run: Run, least_step_a: float) -> tuple[np.ndarray, np.ndarray]:
     return firsts[kept], lasts[kept]
 
 
-def _rejection(run: Run, pulse: Pulse, shortest_s: float) -> str:
+def _rejection(run: Run, pulse: Pulse, shortest_s: float, noise_v: float) -> str:
     time_s, current_a, voltage_v = run.time_s, run.current_a, run.voltage_v
     step_a = current_a[pulse.last] - current_a[pulse.before]
     step_v = voltage_v[pulse.last] - voltage_v[pulse.before]
@@ -127,10 +134,8 @@ def _rejection(run: Run, pulse: Pulse, shortest_s: float) -> str:
     periods_s = np.diff(time_s[pulse.first : pulse.last + 1])
     if periods_s.max() > max(10 * np.median(periods_s), length_s / 2):
         return "the recording has a gap during it"
-    if abs(step_v) <= 3 * np.nan_to_num(
-        noise(voltage_v[max(pulse.baseline, pulse.before - 30) : pulse.before + 1])
-    ):
-        return "the voltage moved no more than its noise"
+    if abs(step_v) <= _LEAST_SIGNAL * noise_v:
+        return "the voltage moved too little to stand out from its noise"
     if step_v * step_a < 0:
         return "the voltage moved against the current; check the current's sign"
     return ""

@@ -9,10 +9,8 @@ import numpy as np
 
 from analysis.errors import InsufficientData
 from analysis.ocv.swings import find_swings, reaches_empty, readable
-from analysis.pulses.find import Pulse, duration_s, find_pulses, noise, onset_s
+from analysis.pulses.find import Pulse, duration_s, find_pulses, onset_s, reading_noise
 from analysis.run import Array, Run
-
-_BASELINE_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,11 @@ def measure_pulses(
     run = run if len(known) == len(run) else run.rows(known)
     found = find_pulses(run, shortest_s, longest_s, least_step_a)
     good = [pulse for pulse in found if not pulse.rejection]
+    if not found:
+        return [], []
     twins = _twins(run, good)
-    measured = [_measure(run, pulse, twins.get(pulse), delays_s, known) for pulse in good]
+    noises = reading_noise(run.voltage_v, run.current_a), reading_noise(run.current_a, run.current_a)
+    measured = [_measure(run, pulse, twins.get(pulse), delays_s, noises, known) for pulse in good]
     rejected = [
         Rejected(
             int(known[p.before]),
@@ -137,7 +138,12 @@ def _twins(run: Run, pulses: Sequence[Pulse]) -> dict[Pulse, tuple[Pulse, Pulse]
 
 
 def _measure(
-    run: Run, pulse: Pulse, pair: tuple[Pulse, Pulse] | None, delays_s: Sequence[float], rows: np.ndarray
+    run: Run,
+    pulse: Pulse,
+    pair: tuple[Pulse, Pulse] | None,
+    delays_s: Sequence[float],
+    noises: tuple[float, float],
+    rows: np.ndarray,
 ) -> Measurement:
     time_s, current_a, voltage_v = run.time_s, run.current_a, run.voltage_v
     before, last = pulse.before, pulse.last
@@ -148,8 +154,7 @@ def _measure(
         compensated_ohm = drift_free_ohm(time_s[four], current_a[four], voltage_v[four])
     else:
         compensated_ohm = plain_ohm - _baseline_drift_v(run, pulse) / step_a
-    steady = slice(max(pulse.baseline, before - _BASELINE_ROWS), before + 1), slice(pulse.first, last + 1)
-    noise_v, noise_a = (noise(*(readings[part] for part in steady)) for readings in (voltage_v, current_a))
+    noise_v, noise_a = noises
     temperature_c = (
         run.temperature_c[before] if np.isfinite(run.temperature_c[before]) else run.ambient_c[before]
     )

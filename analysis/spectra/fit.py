@@ -20,6 +20,7 @@ from analysis.spectra.spectrum import ComplexArray, Spectrum, stacked
 Weighting = Literal["modulus", "unit"]
 
 _DRAWS = 120
+_GOOD_FIT_PERCENT = 1.5
 _LEAST_EXPONENT = 0.2
 
 
@@ -161,13 +162,13 @@ def fit_circuit(
     lock: Mapping[str, float] = NO_LOCKS,
     near: Array | None = None,
 ) -> SpectrumFit:
-    """`near` is a neighbour's solution in a series. It is kept unless a fresh search is much better."""
+    """`near` is a neighbour's solution in a series. It is followed unless it leads to a poor fit."""
     problem = Problem(circuit, spectrum, weighting)
-    fresh = problem.fit(problem.search(tries=8 if near is None else 2), lock)
-    if near is None:
-        return fresh
-    followed = problem.fit(near, lock)
-    return fresh if fresh.fit.rms < 0.8 * followed.fit.rms else followed
+    followed = None if near is None else problem.fit(near, lock)
+    if followed and followed.residual_percent < _GOOD_FIT_PERCENT:
+        return followed
+    fresh = problem.fit(problem.search(), lock)
+    return followed if followed and fresh.fit.rms > 0.7 * followed.fit.rms else fresh
 
 
 def residual_percent(circuit: Circuit, spectrum: Spectrum, values: Array) -> float:

@@ -46,7 +46,7 @@ def fit_vtf(
     unknowns = [
         Unknown(VTF_REFERENCE_NAMES[unit], start[0], unit=unit, label=f"At {reference_c:g} °C", log=True),
         Unknown("alpha_k", start[1], unit="K", label="α"),
-        Unknown("beta_k", start[2], 0, highest_beta_k, "K", "β, the pole", useless_error=25),
+        Unknown("beta_k", start[2], 0, highest_beta_k, "K", "β", useless_error=25),
     ]
     fit = fit_least_squares(residuals, unknowns, lock=lock)
     reference, alpha_k, beta_k = fit.vector.tolist()
@@ -71,7 +71,7 @@ def fit_arrhenius(
     typical_ohm, typical_j_per_mol = float(np.median(resistances_ohm)), 2000 * GAS_CONSTANT_J_PER_MOL_K
     unknowns = [
         Unknown("reference_resistance_ohm", typical_ohm, unit="Ω", label=f"At {reference_c:g} °C", log=True),
-        Unknown("activation_energy_j_per_mol", typical_j_per_mol, 0, 2e5, "J/mol", "Activation energy"),
+        Unknown("activation_energy_j_per_mol", typical_j_per_mol, 0, 2e5, "J/mol", "E_a"),
     ]
     fit = fit_least_squares(residuals, unknowns, lock=lock, correlated=True)
     reference_ohm, energy_j_per_mol = fit.vector.tolist()

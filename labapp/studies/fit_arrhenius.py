@@ -116,7 +116,9 @@ def _from_pulses(session: Session, settings: ArrheniusSettings) -> Array:
             "from_soc and to_soc, or measure with the library protocol pulse-impedance."
         )
     kept = [p for p in kept if p["paired"]] or kept  # a pair measures on load, unlike a step from rest
-    return np.array([(p["temperature_c"], p[column], p["duration_s"]) for p in kept])
+    rows = np.array([(p["temperature_c"], p[column], p["duration_s"]) for p in kept])
+    shared = kept[0]["paired"] and not settings.delay_s  # the two pulses of a pair give one value
+    return rows[np.diff(rows[:, 1], prepend=0) != 0] if shared else rows
 
 
 STUDY = Study(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -16,10 +16,11 @@ from analysis.spectra.circuit import Circuit
 from analysis.spectra.condition import as_condition
 from analysis.spectra.fit import Problem, SpectrumFit, fit_circuit, residual_percent
 from analysis.spectra.relaxation import KramersKronig, kramers_kronig, relaxation_times
-from analysis.spectra.saved import Conditions, SpectrumModel
+from analysis.spectra.saved import SpectrumModel
 from analysis.spectra.spectrum import ComplexArray, Spectrum
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
+from labapp.studies.conditions import ConditionName, with_condition
 from labapp.studies.fit_results import BY_HAND, columns_of, flag_warnings, set_by_hand
 from labapp.studies.result import Result
 from labapp.studies.spectrum_plots import CONDITION_LABELS, fit_plots, model_free_plots, trend_plots
@@ -34,11 +35,7 @@ class SpectrumSettings(FitSettings):
         title="Circuit",
         description="auto, sidhu, or R, C, L, La, CPE, W, Wo and Ws elements as in R0-p(R1,CPE1)-W1.",
     )
-    condition: str = Field(
-        "",
-        title="Condition name",
-        description="Also save the fit under this name, such as healthy, in the cell's bank for diagnosis.",
-    )
+    condition: ConditionName = None
     sweep: int | None = Field(
         None,
         ge=1,
@@ -234,7 +231,7 @@ def _warnings(sweeps: Sequence[_Sweep], shown: _Sweep, found: SpectrumFit) -> li
 
 
 def _with_fit(settings: SpectrumSettings, sweep: _Sweep, found: SpectrumFit) -> tuple[Cell | None, list[str]]:
-    name = settings.condition.strip()
+    name = settings.condition
     if settings.cell is None:
         return None, ["Give a cell file to save the condition in."] if name else []
     frequency_hz = sweep.fitted.frequency_hz
@@ -245,9 +242,7 @@ def _with_fit(settings: SpectrumSettings, sweep: _Sweep, found: SpectrumFit) -> 
     cell = settings.cell.with_model("spectrum", model)
     if not name:
         return cell, []
-    bank = cell.model("conditions", Conditions) or Conditions({})
-    condition = as_condition(found.circuit, found.fit.vector, sweep.fitted)
-    return cell.with_model("conditions", replace(bank, models=bank.models | {name: condition})), []
+    return with_condition(cell, name, as_condition(found.circuit, found.fit.vector, sweep.fitted)), []
 
 
 STUDY = Study(

@@ -19,7 +19,11 @@ from labapp.studies.fit_results import BY_HAND, columns_of, fit_values, flag_war
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 
-_SOURCES = {"pulsed": "a discharge with steps in current", "slow": "a slow discharge", "rests": "rest points"}
+_SOURCES = {
+    "pulsed": "a discharge with steps in current",
+    "slow": "a slow discharge",
+    "rests": "relaxed voltage",
+}
 _EARLY_END = (
     "The published stages take the end of the discharge as SOC 0, which lies near 0 V. At a safe cut-off "
     "they give too small an E_crit and too large a β; the joint fit does not."
@@ -60,9 +64,10 @@ def three_zone_result(job: OcvJob, jointly: bool) -> Result:
         model = reduce(EmpiricalModel.with_set, [*others, own], earlier or EmpiricalModel((own,)))
         soc = energy_soc(job.points, own.e_crit_j)
         measured_v = job.points.voltage_v - job.points.current_a * own.zp_ohm
-        lines = [Curve("Three-zone model", _SOC_GRID, own.ocv_v(_SOC_GRID))]
+        lowest_v = measured_v.min() - 0.1
+        lines = [_down_to(lowest_v, Curve("Three-zone model", _SOC_GRID, own.ocv_v(_SOC_GRID)))]
         if jointly:
-            lines.append(_staged_curve(staged, own.e_crit_j))
+            lines.append(_down_to(lowest_v, _staged_curve(staged, own.e_crit_j)))
         base = _result(
             job, shown, "SOC by energy", soc, measured_v, own.ocv_v(soc), used, lines, has_zones=True
         )
@@ -163,6 +168,8 @@ def _result(
     rms_v = root_mean_square(errors_v[used])
     at = "" if points.temperature_c is None else f" at {points.temperature_c:.1f} °C"
     summary = f"{1e3 * rms_v:.1f} mV RMS from {used.sum()} points of {_SOURCES[points.source]}{at}."
+    if points.source == "rests":
+        summary += f" The rests had settled to about {1e3 * points.least_noise_v:.1f} mV."
     values: dict[str, Any] = {
         "source": points.source,
         "residual_rms_v": rms_v,
@@ -203,16 +210,21 @@ def _result(
     return Result(summary, values | fit_values(fit), fit.parameters, plots, trace=trace, warnings=warnings)
 
 
+def _down_to(lowest_v: float, curve: Curve) -> Curve:
+    """The model plunges to 0 V, which would squeeze the measured points into a corner of the plot."""
+    return replace(curve, y=np.where(curve.y >= lowest_v, curve.y, np.nan))
+
+
 def _staged_curve(staged: EmpiricalSet, e_crit_j: float) -> Curve:
     """On the joint fit's SOC axis, whose E_crit differs."""
-    soc = 1 - (1 - _SOC_GRID[8:]) * staged.e_crit_j / e_crit_j
-    return Curve("Zone by zone", soc, staged.ocv_v(_SOC_GRID[8:]), "dashed")
+    soc = 1 - (1 - _SOC_GRID) * staged.e_crit_j / e_crit_j
+    return Curve("Zone by zone", soc, staged.ocv_v(_SOC_GRID), "dashed")
 
 
 def _blend_plots(model: EmpiricalModel) -> list[Plot]:
     if len(model.sets) == 1:
         return []
-    soc = _SOC_GRID[20:]
+    soc = _SOC_GRID[_SOC_GRID >= 0.01]
     curves = [Curve(f"{entry.temperature_c:.1f} °C", soc, entry.ocv_v(soc)) for entry in model.sets]
     temperatures_c = np.array([entry.temperature_c for entry in model.sets])
     plots = [Plot("SOC by energy", "Open-circuit voltage (V)", curves, page="Temperatures")]

@@ -54,7 +54,7 @@ class Points:
     @classmethod
     def of(cls, temperature_c: Array, value: Array, settings: TemperatureSettings) -> "Points":
         usable = np.isfinite(temperature_c) & np.isfinite(value) & (value > 0)
-        lacking = f"{(~usable).sum()} of {len(usable)} points lack a temperature or a positive value and are left out."
+        lacking = f"Left out, lacking a temperature or a positive value: {(~usable).sum()} of the points."
         temperature_c, value = temperature_c[usable], value[usable]
         low_c = -np.inf if settings.from_c is None else settings.from_c
         high_c = np.inf if settings.to_c is None else settings.to_c

@@ -42,7 +42,7 @@ def test_a_locked_parameter_stays_and_the_rest_adapt():
 
 
 def test_an_unknown_lock_lists_the_parameters():
-    with pytest.raises(ValueError, match="'slop'.*intercept, slope"):
+    with pytest.raises(ValueError, match=r"'slop'.*intercept, slope"):
         fit_line(X, lock={"slop": 1})
 
 

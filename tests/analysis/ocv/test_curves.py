@@ -63,7 +63,7 @@ def test_rests_give_their_last_voltages():
 
 
 def test_too_few_points_for_a_polynomial():
-    with pytest.raises(InsufficientData, match="10 states of charge.*slow-ocv"):
+    with pytest.raises(InsufficientData, match=r"10 states of charge.*slow-ocv"):
         fit_curve(Basis("polynomial"), SOC[::60], true_ocv_v(SOC[::60]))
 
 

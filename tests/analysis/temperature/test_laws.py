@@ -16,7 +16,7 @@ def test_published_factors():
 
 @pytest.mark.parametrize("temperature_c", [POLA.pole_c, -20.0, np.array([20.0, -13.0])])
 def test_refuses_the_pole_and_beyond(temperature_c):
-    with pytest.raises(ValueError, match="pole.*capacity-temperature"):
+    with pytest.raises(ValueError, match=r"pole.*capacity-temperature"):
         POLA.factor(temperature_c)
 
 
