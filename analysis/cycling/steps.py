@@ -64,10 +64,23 @@ class StepTotals:
         self._begins_step: list[NDArray[np.bool_]] = []
         self._last: Run | None = None
         self._row_count = 0
+        self._throughput_ah = np.nan
 
-    def add(self, block: Run, step_starts: Rows) -> None:
+    def add(self, block: Run, step_starts: Rows, throughput_ah: Array | None = None) -> None:
+        """A counter of the charge moved either way shows what flowed in and out again between two rows."""
         starts = np.union1d([0], step_starts).astype(np.intp)
-        part = _totals(block, self._last or block.rows(slice(1)), starts)
+        before = self._last or block.rows(slice(1))
+        net_ah = np.diff(block.net_ah, prepend=before.net_ah)
+        in_ah, out_ah = np.fmax(net_ah, 0), np.fmax(-net_ah, 0)
+        if throughput_ah is not None:
+            moved_ah = np.diff(throughput_ah, prepend=self._throughput_ah)
+            both_ways_ah = np.fmax(moved_ah - np.abs(net_ah), 0) / 2
+            in_ah, out_ah, self._throughput_ah = (
+                in_ah + both_ways_ah,
+                out_ah + both_ways_ah,
+                throughput_ah[-1],
+            )
+        part = _totals(block, before, starts, in_ah, out_ah)
         part["first_row"] = starts + self._row_count
         self._parts.append(part)
         self._begins_step.append(np.isin(starts, step_starts))
@@ -86,7 +99,7 @@ class StepTotals:
         return steps
 
 
-def _totals(block: Run, before: Run, starts: Rows) -> Table:
+def _totals(block: Run, before: Run, starts: Rows, in_ah: Array, out_ah: Array) -> Table:
     ends = np.append(starts[1:], len(block)) - 1
 
     def previous(values: Array, value_before: Array) -> Array:
@@ -95,11 +108,9 @@ def _totals(block: Run, before: Run, starts: Rows) -> Table:
     def total(values: NDArray[Any]) -> Array:
         return np.add.reduceat(values, starts, dtype=float)
 
-    moved_ah = np.diff(block.net_ah, prepend=before.net_ah)
     mean_v = block.voltage_v - np.diff(block.voltage_v, prepend=before.voltage_v) / 2
     mean_v[starts] = np.where(np.isnan(mean_v[starts]), block.voltage_v[starts], mean_v[starts])
     mean_v = np.where(np.isnan(mean_v), 0, mean_v)
-    in_ah, out_ah = np.fmax(moved_ah, 0), np.fmax(-moved_ah, 0)
     start_s = previous(block.time_s, before.time_s)
     jump_a = block.current_a[starts] - previous(block.current_a, before.current_a)
     jump_v = block.voltage_v[starts] - previous(block.voltage_v, before.voltage_v)

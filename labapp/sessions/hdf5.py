@@ -1,6 +1,6 @@
 """The session file: HDF5 that makes sense to someone with only h5py or MATLAB."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -150,30 +150,32 @@ def require_known_version(group: h5py.Group, known: int, path: Path) -> None:
         )
 
 
-def load_session(group: h5py.Group, name: str, path: Path, columns: Collection[str] | None = None) -> Session:
-    """Given columns, only those samples are read."""
+def load_session(group: h5py.Group, name: str, path: Path) -> Session:
     require_known_version(group, FORMAT_VERSION, path)
     stored = dict(group["samples"].items())
     lengths = {len(dataset) for dataset in stored.values()}
     if len(lengths) > 1 or (stored and not {TIME, VOLTAGE, CURRENT} <= stored.keys()):
         raise ValueError(f"{path} is damaged: its samples lack time, voltage or current, or differ in length")
-    wanted = {key: dataset for key, dataset in stored.items() if columns is None or key in columns}
-    require_memory(sum(dataset.nbytes for dataset in wanted.values()), path)
+    require_memory(sum(dataset.nbytes for dataset in stored.values()), path)
     tables = {key: load_table(group[key]) for key in ("steps", "cycles", "events", "spectra") if key in group}
     return Session(
         name,
-        {key: _loaded(dataset[:]) for key, dataset in wanted.items()},
+        {key: _loaded(dataset[:]) for key, dataset in stored.items()},
         steps=tables.get("steps", {}),
         cycles=tables.get("cycles", {}),
         events=tables.get("events", {}),
         spectra=tables.get("spectra", {}),
-        setup={key: _decoded(dataset[()]) for key, dataset in group.get("setup", {}).items()},
+        setup=load_setup(group),
         status=attribute_text(group, "status"),
         simulated=bool(group.attrs.get("simulated", False)),
         start_time_utc=attribute_text(group, "start_time_utc"),
         warnings=tuple(map(_decoded, group.get("warnings", ()))),
         path=path,
     )
+
+
+def load_setup(group: h5py.Group) -> dict[str, str]:
+    return {key: _decoded(dataset[()]) for key, dataset in group.get("setup", {}).items()}
 
 
 def load_table(dataset: h5py.Dataset) -> Columns:

@@ -40,6 +40,8 @@ def list_contents(
     path: Path, options: ImportOptions | None = None, progress: Progress = no_progress
 ) -> Contents:
     options = options or ImportOptions()
+    if path.parent.is_file():  # FILE/NAME is one recording of several
+        path, options = path.parent, options.model_copy(update={"sheet": path.name})
     contents = _contents(path, options, progress)
     if not contents:
         raise ValueError(f"{path} holds no recording")
@@ -55,7 +57,7 @@ def list_contents(
 
 def _contents(path: Path, options: ImportOptions, progress: Progress) -> Contents:
     if path.suffix.lower() in (".h5", ".hdf5") and (unfinished := _unfinished(path)):
-        return {"": partial(replace, unfinished, path=path)}
+        return {"": partial(replace, unfinished, name=session_name(path), path=path)}
     require_file(path)
     if kind_of(path) == "hdf5" and (own := _own_contents(path)) is not None:
         return own
@@ -65,10 +67,7 @@ def _contents(path: Path, options: ImportOptions, progress: Progress) -> Content
 
 
 def _unfinished(path: Path) -> Session | None:
-    try:
-        from labapp.sessions.journal import read_unfinished
-    except ImportError:
-        return None
+    from labapp.sessions.journal import read_unfinished
 
     return read_unfinished(path)
 

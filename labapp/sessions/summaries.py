@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.cycling.charge import Rows
 from analysis.cycling.cycles import cycle_table, number_cycles
 from analysis.cycling.steps import StepTotals, Table, changes, find_step_starts
-from labapp.sessions.quantities import CURRENT, CYCLE, NET_CHARGE, STEP, STEP_ID, STEP_TYPE, TIME
+from labapp.sessions.quantities import CURRENT, CYCLE, NET_CHARGE, STEP, STEP_ID, STEP_TYPE, THROUGHPUT, TIME
 from labapp.sessions.session import BLOCK_ROWS, Columns, Session, as_run, row_count, rows_of
 from labapp.sessions.states import directions
 
@@ -45,9 +45,8 @@ class Summariser:
             starts = starts[1:]
         for first in range(0, row_count(chunk), BLOCK_ROWS):
             low, high = np.searchsorted(starts, [first, first + BLOCK_ROWS])
-            self._totals.add(
-                as_run(rows_of(chunk, slice(first, first + BLOCK_ROWS))), starts[low:high] - first
-            )
+            block = rows_of(chunk, slice(first, first + BLOCK_ROWS))
+            self._totals.add(as_run(block), starts[low:high] - first, block.get(THROUGHPUT))
         self._labels.append(rows_of(labels, starts))
         self._last = rows_of(labels, np.array([-1]))
 

@@ -26,7 +26,8 @@ from labapp.sessions.importing.text_table import DECIMAL_MARKS
 from labapp.sessions.importing.values import find_decimal_mark, parse_duration_s, parse_number
 from labapp.sessions.quantities import RECORD
 
-_SUMMARY_SHEET = re.compile(r"statistic|^steps?$|^events$|^setup$", re.IGNORECASE)
+_SUMMARY_SHEET = re.compile(r"statistic|^steps?$|^events$|^setup$|spectra$", re.IGNORECASE)
+_PART_NUMBER = re.compile(r"[\s_(-]*\d+\)?$")
 _MAX_CELLS = 100_000_000
 
 Rows = list[list[Any]]
@@ -50,7 +51,8 @@ def read_workbook(path: Path, options: ImportOptions, progress: Progress) -> dic
         header = find_header(rows[:MAX_PREAMBLE_ROWS], options)
         if header is None:
             continue
-        earlier = next((item for item in reversed(found.values()) if item[0].names == header.names), None)
+        akin = [item for key, item in found.items() if name.startswith(_PART_NUMBER.sub("", key))]
+        earlier = next((item for item in reversed(akin) if item[0].names == header.names), None)
         if earlier and _goes_on(earlier[1], header, rows, options):
             earlier[1].extend(rows[header.first_data_row :])
         else:
