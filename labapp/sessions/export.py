@@ -139,7 +139,7 @@ def _one_table(sessions: Mapping[str, Session], table_name: str | None, is_bdf: 
     if not any(tables.values()):
         raise ValueError(f"there are no {table_name or 'measurements'} to write")
     if not is_bdf:
-        return _stacked(tables) if len(tables) > 1 else tables.popitem()[1]
+        return stacked(tables) if len(tables) > 1 else tables.popitem()[1]
     if len(tables) > 1:
         raise ValueError(
             "a Battery Data Format file holds one cell; export each alone, or all to .h5 or .csv"
@@ -152,14 +152,14 @@ def _one_table(sessions: Mapping[str, Session], table_name: str | None, is_bdf: 
     return {q.QUANTITIES[name].label if name in q.QUANTITIES else name: table[name] for name in table}
 
 
-def _stacked(tables: Mapping[str, Columns]) -> Columns:
+def stacked(tables: Mapping[str, Columns]) -> Columns:
     """One below another, with a column that says whose each row is."""
     lengths = [row_count(table) for table in tables.values()]
-    stacked = {"session": np.repeat(np.array(list(tables), object), lengths)}
+    columns = {"session": np.repeat(np.array(list(tables), object), lengths)}
     for name in dict.fromkeys(name for table in tables.values() for name in table):
         parts = [table.get(name, np.full(row_count(table), np.nan)) for table in tables.values()]
-        stacked[name] = np.concatenate([p.astype(object) if p.dtype.kind == "U" else p for p in parts])
-    return stacked
+        columns[name] = np.concatenate([p.astype(object) if p.dtype.kind == "U" else p for p in parts])
+    return columns
 
 
 def describe_setup(session: Session) -> dict[str, str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from labapp.files.text import read_text
 from labapp.sessions.dataset import StoredResult, by_unique_name, is_dataset, open_dataset
+from labapp.sessions.session import Session
 from labapp.studies.result import Result
 
 _MAX_ANSWER_BYTES = 50_000_000
@@ -39,7 +40,13 @@ def read_answer(path: Path) -> StoredResult:
     return StoredResult(answer)
 
 
-def carried_by(paths: Sequence[Path]) -> tuple[dict[str, str], list[StoredResult]]:
+def results_about(results: Iterable[Result], sessions: Sequence[Session]) -> list[Result]:
+    """Those that had one of these sessions as an input."""
+    names = {name for s in sessions for name in (s.name, s.path.name if s.path else s.name)}
+    return [result for result in results if names & set(result.provenance.get("inputs", ()))]
+
+
+def carried_by(paths: Iterable[Path]) -> tuple[dict[str, str], list[StoredResult]]:
     """The cell files and results of those paths that are datasets."""
     datasets = [open_dataset(path, with_sessions=False) for path in paths if is_dataset(path)]
     cells = by_unique_name(item for dataset in datasets for item in dataset.cells.items())

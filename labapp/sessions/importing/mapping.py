@@ -15,7 +15,7 @@ Content = Literal["spectrum", "series", "capacities"]
 
 CLOCKS = (q.TIME, q.STEP_TIME, q.UNIX_TIME, DATE)
 _OTHER_UNITS = {COUNTER: "Ah", ENERGY_COUNTER: "Wh", DATE: "s", "cycle": "1", "sweep": "1"}
-_TABLE_NAMES = {q.CYCLE: "cycle", COUNTER: "capacity_ah", q.SURFACE: "temperature_c"}
+TABLE_NAMES = {q.CYCLE: "cycle", COUNTER: "capacity_ah", q.SURFACE: "temperature_c"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def find_layout(headers: Sequence[str], options: ImportOptions) -> Layout:
     if has_series(sources):
         return Layout(dialect, sources, "series")
     if not (q.VOLTAGE in sources and any(name in sources for name in CLOCKS)):
-        table = _sources(headers, _parsed(aliases.CAPACITY_TABLE), options, _TABLE_NAMES)
+        table = _sources(headers, _parsed(aliases.CAPACITY_TABLE), options, TABLE_NAMES)
         has_axis = "cycle" in table or "temperature_c" in table or len(headers) == 1
         if has_axis and ("capacity_ah" in table or "energy_wh" in table):
             return Layout(PLAIN, table, "capacities")

@@ -6,25 +6,13 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 
-class ImportOptions(BaseModel):
+class WritingOptions(BaseModel):
+    """How the file writes its values."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
-    column: dict[str, str] = Field(
-        {},
-        title="Columns",
-        description="Import: take a quantity (time, voltage, current, temperature, cycle, state and more) from "
-        "the column of this header or number, as in voltage=U1. cycle=none ignores one. Repeatable.",
-    )
-    unit: dict[str, str] = Field(
-        {}, title="Units", description="Import: a quantity's true unit, as in current=mA. Repeatable."
-    )
     current_sign: Literal["auto", "charge-positive", "discharge-positive"] = Field(
         "auto", title="Sign of current", description="Import: which way the file's current is positive."
-    )
-    sheet: str | None = Field(
-        None,
-        title="Recording",
-        description="Import: the sheet, channel or session, in a file that has several.",
     )
     decimal_mark: Literal["auto", "point", "comma"] = Field(
         "auto", title="Decimal mark", description="Import: whether one and a half is 1.5 or 1,5."
@@ -35,7 +23,7 @@ class ImportOptions(BaseModel):
     time_zone: str | None = Field(
         None,
         title="Time zone",
-        description="Import: the zone of the file's dates, such as Europe/Oslo. With it they become Unix time.",
+        description="Import: the zone of the file's dates, such as Europe/Oslo, to keep them as Unix time.",
     )
 
     @field_validator("time_zone")
@@ -45,3 +33,18 @@ class ImportOptions(BaseModel):
             return name and ZoneInfo(name).key
         except (KeyError, OSError, ValueError):
             raise ValueError(f"{name!r} is not a time zone; write it like Europe/Oslo or UTC") from None
+
+
+class ImportOptions(WritingOptions):
+    column: dict[str, str] = Field(
+        {},
+        title="Columns",
+        description="Import: take a quantity (time, voltage, current, temperature, cycle, state and more) "
+        "from the column of this header or number, as in voltage=U1. cycle=none ignores one. Repeatable.",
+    )
+    unit: dict[str, str] = Field(
+        {}, title="Units", description="Import: a quantity's true unit, as in current=mA. Repeatable."
+    )
+    sheet: str | None = Field(
+        None, title="Recording", description="Import: the sheet, channel or session, in a file with several."
+    )
