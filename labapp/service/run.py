@@ -4,7 +4,8 @@ import logging
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 GAP_S = 10.0  # a sample this late follows a suspend, not a slow instrument
 WALL_STEP_S = 5.0
+CHAMBER_PERIOD_S = 5.0  # a chamber is slow, and reading it costs as much as all the rest
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
 LEAST_SPACING_S = 0.01
 
@@ -67,7 +69,7 @@ class Run:
         self.halted = False  # another thread is switching everything off
         self._origin_s = self.pace.now_s() - self.time_s
         self._wall_offset_s = self.pace.unix_s() - self.time_s
-        self._due_s = self.time_s
+        self._due_s = self._chamber_due_s = self.time_s
         self._retry_s, self._lost_at_s = FIRST_RETRY_S, 0.0
         self._commanded: SetPoint | None = None
         self._chamber_c: float | None = None
@@ -138,10 +140,10 @@ class Run:
     def end(self, status: str, message: str) -> None:
         """Switches everything off."""
         self.ending = (status, message)
-        chamber_off = threading.Thread(target=self._leave_chamber, daemon=True)
-        chamber_off.start()
-        warnings = [f"{name} MAY STILL BE ON: {why}" for name, why in self.wiring.switch_off().items()]
-        chamber_off.join()
+        with ThreadPoolExecutor(1) as aside:  # so that a dead load does not hold up the chamber
+            chamber_failures = aside.submit(self._leave_chamber)
+            maybe_on = self.wiring.switch_off() | chamber_failures.result()
+        warnings = [f"{name} MAY STILL BE ON: {why}" for name, why in maybe_on.items()]
         charger = self.wiring.manual_charger
         if charger and charger.program is Program.RUNNING:
             warnings.append(f"STOP {charger.name} BY HAND: labapp cannot switch it off")
@@ -185,7 +187,10 @@ class Run:
         wiring, time_s, period_s = self.wiring, self.time_s, self.plan.request.period_s
         self.missed_samples += int(max(time_s - self._due_s, 0.0) / period_s)
         wiring.expect_chamber(self.station.claims.set_point_c)
-        reading = wiring.measure()
+        with_chamber = time_s >= self._chamber_due_s
+        reading = wiring.measure(with_chamber)
+        if with_chamber:
+            self._chamber_due_s = time_s + CHAMBER_PERIOD_S - FOLLOW_UP_S
         if self.halted:
             self._due_s = time_s + period_s
             return
@@ -200,6 +205,8 @@ class Run:
         breach = self._check(reading, self.sequencer.at_voltage_end)
         if decision.log or breach:
             self._record(reading, decision.place)
+        if decision.events and not breach:
+            self._record_events(decision)
         if breach:
             self._trip(breach)
         elif self.recorder.writer.failure:
@@ -225,14 +232,14 @@ class Run:
             return wiring.fault or monitor.check_thermal(self.time_s, reading, wiring.demand)
         if wiring.load_has_cut_off and not at_own_end:
             return monitor.under_voltage(min(monitor.trip.min_voltage_v, reading.voltage_v))
-        breach = monitor.check(self.time_s, reading, wiring.demand, at_own_end) or wiring.fault
+        breach = monitor.check(self.time_s, reading, wiring.demand, at_own_end)
+        if breach is None or breach.limit == "reading":  # an instrument that has tripped reads nothing
+            breach = wiring.fault or breach
         if breach is None and wiring.demand.current_a:
             return monitor.check_step(sequencer.step_time_s, sequencer.step_ah)
         return breach
 
     def _follow(self, decision: Decision, reading: Measurement) -> None:
-        if decision.events:
-            self._record_events(decision)
         set_point = decision.set_point
         if self.sequencer.finished:
             self.end("completed", "The protocol has finished")
@@ -285,14 +292,18 @@ class Run:
                 chamber.switch_off()
         self._chamber_c = temperature_c
 
-    def _leave_chamber(self) -> None:
-        claims = self.station.claims
+    def _leave_chamber(self) -> dict[str, str]:
+        """The last channel to need the chamber switches it off. Returns why that failed."""
+        claims, wiring = self.station.claims, self.wiring
         with claims.lock:
-            claims.leave(self.wiring.channel)
-            if self.wiring.chamber and claims.set_point_c is None:
-                with suppress(InstrumentError):  # its own thresholds stay armed
-                    self.wiring.chamber.switch_off()
-                    self.wiring.chamber_is_on = False
+            was_on = claims.set_point_c is not None
+            claims.leave(wiring.channel)
+            wiring.expect_chamber(None)
+            if wiring.chamber is None or claims.set_point_c is not None:
+                return {}
+            wiring.chamber_is_on = False
+            failures = wiring.bench.switch_off([wiring.chamber.name])
+        return failures if was_on else {}
 
     def _trip(self, breach: Breach) -> None:
         self.end("tripped", f"Tripped at {self.time_s:.1f} s: {breach.message}")

@@ -107,11 +107,11 @@ def _require_cell(station: Station, monitor: SafetyMonitor) -> None:
     reading = wiring.measure()
     if wiring.fault and "reversed" in wiring.fault.message:
         raise ValueError(f"cannot start: the cell is the wrong way round ({wiring.fault.message})")
+    if wiring.is_seeing_only_itself:
+        raise ValueError("cannot start: no cell is connected, or it is below its min_voltage_v")
     breach = wiring.fault or (None if wiring.is_blind else monitor.check_before_start(reading))
     if breach:
         raise ValueError(f"cannot start: {breach.message}")
-    if wiring.is_seeing_only_itself:
-        raise ValueError("cannot start: no cell is connected, or it is below its min_voltage_v")
 
 
 def _identities(station: Station) -> str:

@@ -34,7 +34,7 @@ def run_virtual(
     `protocol` is a library name, a file or YAML text. Each fault is (time_s, name, size). `settings` are
     fields of RunRequest, such as initial_soc, period_s, model and seed. Prompts are answered at once.
     """
-    is_text = isinstance(protocol, str) and ("\n" in protocol or "steps:" in protocol)
+    is_text = isinstance(protocol, str) and any(mark in protocol for mark in ("\n", ": "))
     fields = {
         "protocol": protocol if is_text else protocol_yaml(load_protocol(protocol)),
         "cell": (cell if isinstance(cell, Cell) else load_cell(cell)).to_yaml(),

@@ -37,7 +37,7 @@ class Wiring:
         self.demand = Demand()
         self.last = Measurement(math.nan, math.nan)
         self.load_reading = self.charger_reading = NO_READING
-        self.chamber_is_on = False
+        self.chamber_is_on = self._chamber_was_wrongly_off = False
         self.fault: Breach | None = None  # that the last readings reported
         self.load_has_cut_off = False
         self.maybe_on: dict[str, str] = {}  # why each instrument has not confirmed that it is off
@@ -123,10 +123,15 @@ class Wiring:
             self.load.discharge(Mode(set_point.mode), set_point.value)
 
     def switch_off(self) -> dict[str, str]:
-        """The load and the charger, side by side. Returns why any has not confirmed."""
-        self._on, self.set_point = None, REST
-        self.demand = self.demand_of(REST)
-        self.maybe_on = self.bench.switch_off(instrument.name for instrument in self.power)
+        """The load and the charger, side by side. Returns why any that was on has not confirmed."""
+        readings = ((self.load, self.load_reading), (self.charger, self.charger_reading))
+        were_on = [self._on, *(instrument for instrument, reading in readings if reading.output_on)]
+        suspects = {*self.maybe_on, *(instrument.name for instrument in were_on if instrument)}
+        self._on, self.set_point, self.demand = None, REST, self.demand_of(REST)
+        failures = self.bench.switch_off(instrument.name for instrument in self.power)
+        self.maybe_on = {name: why for name, why in failures.items() if name in suspects}
+        self.load_reading = self.load_reading._replace(output_on=False)
+        self.charger_reading = self.charger_reading._replace(output_on=False)
         return self.maybe_on
 
     def expect_chamber(self, set_point_c: float | None) -> None:
@@ -135,7 +140,8 @@ class Wiring:
         if chamber_c != self.demand.chamber_c:
             self.demand = self.demand._replace(chamber_c=chamber_c)
 
-    def measure(self) -> Measurement:
+    def measure(self, with_chamber: bool = True) -> Measurement:
+        """Without the chamber, its last reading stands. The cell's own probe is always read."""
         self.fault = None
         load = self.load_reading = self.load.read() if self.load else NO_READING
         charger = load
@@ -147,11 +153,12 @@ class Wiring:
             self.load is None or direction == CHARGE or (charger.output_on and direction != DISCHARGE)
         )
         main, other = (charger, load) if by_charger else (load, charger)
-        if not direction and math.isnan(main.voltage_v) and not math.isnan(other.voltage_v):
+        if not main.output_on and math.isnan(main.voltage_v) and not math.isnan(other.voltage_v):
             main, other = other, main
         second_v = math.nan if other is main else other.voltage_v
         temperature_c = self.thermometer.read_temperature_c() if self.thermometer else math.nan
-        reading = Measurement(main.voltage_v, main.current_a, temperature_c, self._read_chamber(), second_v)
+        chamber_c = self._read_chamber() if with_chamber else self.last.chamber_c
+        reading = Measurement(main.voltage_v, main.current_a, temperature_c, chamber_c, second_v)
         self._look_for_faults(load, charger, reading)
         self.last = reading
         return reading
@@ -168,6 +175,11 @@ class Wiring:
         temperature_c, self.chamber_is_on, fault = self.chamber.read()
         if fault:
             self.fault = Breach("instrument", f"{self.chamber.name} reports: {fault}")
+        # A controller takes a moment to start, so one reading is not enough.
+        is_wrongly_off = not self.chamber_is_on and self.demand.chamber_c > -math.inf
+        if is_wrongly_off and self._chamber_was_wrongly_off and not fault:
+            self.fault = Breach("output", f"{self.chamber.name} has switched itself off")
+        self._chamber_was_wrongly_off = is_wrongly_off
         return temperature_c
 
     def _look_for_faults(self, load: Reading, charger: Reading, reading: Measurement) -> None:
