@@ -71,7 +71,7 @@ class ChannelConfig(BaseModel):
 def _fits_the_instruments(channel: ChannelConfig, info: ValidationInfo) -> ChannelConfig:
     if not channel.roles:
         raise ValueError(f"name at least one of {', '.join(ROLES)}")
-    instruments = info.data.get("instruments")  # absent if they have errors of their own
+    instruments = info.data.get("instruments", {})  # absent if they have errors of their own
     for role, name in channel.roles.items() if instruments else ():
         if name not in instruments:
             raise ValueError(f"{role} is {name!r}, which is not among the instruments")

@@ -1,11 +1,13 @@
 """What every driver has: a link, an identity and, if it drives anything, cut-offs of its own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
-from instruments.errors import Refused, WrongInstrument
-from instruments.links.link import Link
+from instruments.errors import LinkError, Refused, WrongInstrument
+from instruments.links.link import ATTEMPTS, Link
 from instruments.settings import Settings
 
 
@@ -104,6 +106,13 @@ class Instrument(ABC):
         if not abs(found - wanted) <= tolerance:
             raise Refused(f"{self.name}: {what} was set to {wanted:g} but reads back as {found:g}")
 
+    def _insist(self, what: str, wanted: float, set_and_read: Callable[[], float], tolerance: float) -> None:
+        """For a setting that is safe to repeat, since a command can be lost without a word."""
+        for _ in range(ATTEMPTS):
+            if abs((found := set_and_read()) - wanted) <= tolerance:
+                return
+        self._confirm(what, wanted, found, tolerance)
+
     def _require_within(self, what: str, value: float, low: float, high: float, unit: str) -> None:
         if not low <= value <= high:  # also rejects NaN
             raise ValueError(f"{self.name}: {what} must be {low:g} to {high:g} {unit}, got {value:g}")
@@ -117,7 +126,7 @@ class Switched(Instrument):
     def __init__(self, name: str, link: Link, settings: Settings) -> None:
         super().__init__(name, link, settings)
         self._cutoffs: Cutoffs | None = None
-        self._armed_at_upset = -1
+        self._armed_at_upset: int | None = None
         self._on = False
 
     @property
@@ -128,24 +137,27 @@ class Switched(Instrument):
 
     @property
     def protections(self) -> tuple[str, ...]:
-        return self._describe_protections(self._cutoffs) if self._cutoffs else ()
+        return () if self._armed_at_upset is None else self._describe_protections(self.cutoffs)
 
     def arm(self, cutoffs: Cutoffs) -> None:
         with self.link.lock:
+            self._cutoffs, self._armed_at_upset = cutoffs, None
             self._ensure_connected()
-            self._cutoffs = None
+            upsets = self.link.upsets
             self._arm(cutoffs)
-            self._cutoffs, self._armed_at_upset = cutoffs, self.link.upsets
+            self._armed_at_upset = upsets
 
     def switch_off(self) -> None:
         with self.link.lock:
             self._on = False
-            if not (self.connected and self.link.in_step):
-                # An instrument whose replies are lost may still hear, so tell it before asking anything.
-                self.link.open()
-                self.link.send(self._off_request())
-                self.connect()
-            self._switch_off()
+            if self.connected and self.link.in_step:
+                with suppress(LinkError):  # the port may have come back since, and only need reopening
+                    return self._switch_off()
+            # An instrument whose replies are lost may still hear, so tell it before asking anything.
+            self.link.open()
+            self.link.send(self._off_request())
+            self.connect()
+            return self._switch_off()
 
     def _ensure_armed(self) -> None:
         """After any trouble on the link the instrument may have restarted and forgotten its cut-offs."""

@@ -172,10 +172,12 @@ class Bk8500(Load):
 
     def _set(self, command: Command, value: int, tolerance: int = 0) -> None:
         """A status frame does not say which command it answers, so the setting is read back."""
-        self._write(command, value)
-        reply = self._ask(command + 1, may_be_zero=value <= tolerance)
-        found = int.from_bytes(reply[3:7], "little")
-        self._confirm(command.name.lower().replace("_", " "), value, found, tolerance)
+
+        def set_and_read() -> int:
+            self._write(command, value)
+            return int.from_bytes(self._ask(command + 1, may_be_zero=True)[3:7], "little")
+
+        self._insist(command.name.lower().replace("_", " "), value, set_and_read, tolerance)
 
     def _write(self, command: Command, value: int) -> None:
         request = frame(self.settings.address, command, value)

@@ -91,11 +91,14 @@ class ICharger(ManualCharger, Thermometer):
         line = self._latest()
         return line.probe_c if line else math.nan
 
+    def clear_fault(self) -> None:
+        """A person has seen to the charger, so its silence is no longer an alarm."""
+        self.program = Program.SILENT
+
     def _identify(self) -> Identity:
         """An idle charger may be silent, so an open port is all that can be checked."""
         self._stream = LineStream(self.link, parse_line, MAX_AGE_S, skip_first=False)
         if self.program is Program.RUNNING and self._stream.latest(MAX_AGE_S) is None:
-            self.program = Program.SILENT  # reported once; a person has probably stopped it
             raise NoReply(f"{self.link.label} is still silent, and may still be charging")
         return Identity("Junsi", f"iCharger {self.settings.model}")
 

@@ -57,8 +57,11 @@ class Korad(Supply):
         self._set("VSET1", f"{voltage_v:05.2f}")
 
     def _set(self, header: str, text: str) -> None:
-        self.link.send(f"{header}:{text}".encode())
-        self._confirm(header, float(text), self._ask(f"{header}?"))
+        def set_and_read() -> float:
+            self.link.send(f"{header}:{text}".encode())
+            return self._ask(f"{header}?")
+
+        self._insist(header, float(text), set_and_read, tolerance=0.0)
 
     def _ask(self, query: str) -> float:
         return self.link.query(query.encode(), _cut_number, _number)

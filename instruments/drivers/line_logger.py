@@ -20,6 +20,7 @@ class LoggerSettings(ThermistorSettings):
     unit: Literal["celsius", "ohm", "counts"] = Field(
         "celsius", title="Unit", description="Counts are from a divider with the thermistor to ground"
     )
+    decimal_comma: bool = Field(False, title="Decimal comma", description="It prints 23,5 for 23.5")
     fixed_ohm: float = Field(10_000.0, gt=0, title="Fixed resistor (Ω)", description="Of the divider")
     full_scale_counts: int = Field(1023, gt=0, title="Full scale (counts)", description="1023 for 10 bits")
     period_s: float = Field(2.0, gt=0, le=60, title="Period (s)", description="The most between two lines")
@@ -58,7 +59,8 @@ class LineLogger(Thermometer):
         return value
 
     def _parse(self, line: bytes) -> float:
-        fields = _FIELD.findall(line.decode("ascii"))
+        text = line.replace(b"\xc2\xb0", b" ").decode("ascii")  # any other high byte is noise
+        fields = _FIELD.findall(text.replace(",", ".") if self.settings.decimal_comma else text)
         if len(fields) < self.settings.field:
             raise ValueError("too few numbers")
         text = fields[self.settings.field - 1]

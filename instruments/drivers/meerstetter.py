@@ -111,7 +111,7 @@ class Meerstetter(Chamber):
     def _restart(self) -> None:
         self._switch_off()
         self._exchange(b"RS")
-        self._on, self._armed_at_upset = False, -1
+        self._on, self._armed_at_upset = False, None
         for _ in range(RESTART_POLLS):
             self.link.clock.sleep(RESTART_POLL_S)
             with contextlib.suppress(LinkError):

@@ -1,9 +1,10 @@
 """Rigol DP800 supplies, over USB or LAN."""
 
+import math
 from typing import ClassVar
 
 from instruments.drivers.scpi import number, on_off, switch_state
-from instruments.drivers.scpi_supply import Output, ScpiSupply
+from instruments.drivers.scpi_supply import ROUNDING, Output, ScpiSupply
 from instruments.roles import Cutoffs, Rating
 
 PROTECTIONS = {"OVP": "over-voltage", "OCP": "over-current"}
@@ -23,6 +24,7 @@ class RigolDp800(ScpiSupply):
         "DP832": (Output(Rating(30, 3, 90)), Output(Rating(30, 3, 90)), Output(Rating(5, 3, 15))),
         "DP811": (Output(Rating(20, 10, 200), has_sense=True),),
     }
+    family = "DP8"
     level_prefix = ":SOUR{}"
     output_header = ":OUTP"
 
@@ -39,13 +41,13 @@ class RigolDp800(ScpiSupply):
             self._set_for_channel(":OUTP:SENS", self.settings.remote_sense)
         self._protect("OVP", cutoffs.max_voltage_v)
         # Above the rating if need be: a level equal to the set current would trip in normal use.
-        self._protect("OCP", min(self.rating.current_a * 1.1, cutoffs.max_charge_current_a or 1e9))
+        self._protect("OCP", min(self.rating.current_a * 1.1, cutoffs.max_charge_current_a or math.inf))
         self._require_no_errors()
 
     def _protect(self, protection: str, level: float) -> None:
         header = f":OUTP:{protection}"
         self._send(f"{header}:VAL {self._channel},{level:.3f}")
-        self._confirm(header, level, self._ask(f"{header}:VAL? {self._channel}", number), 0.0051)
+        self._confirm(header, level, self._ask(f"{header}:VAL? {self._channel}", number), ROUNDING)
         self._set_for_channel(header, True)
 
     def _set_for_channel(self, header: str, state: bool) -> None:

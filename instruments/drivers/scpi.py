@@ -69,12 +69,12 @@ class ScpiInstrument(Instrument):
     def _recognise(self, identity: Identity) -> None:
         """Learns the ratings of this model, or refuses it."""
 
-    def _look_up(self, identity: Identity, models: Mapping[str, T]) -> T:
+    def _look_up(self, identity: Identity, models: Mapping[str, T], advice: str = "") -> T:
         for model, value in models.items():
             if identity.model.upper().startswith(model):
                 return value
         raise WrongInstrument(
-            f"{self.name}: {identity} answers, but the {self.driver} driver knows only {', '.join(models)}"
+            f"{self.name}: {identity} answers, but {self.driver} knows only {', '.join(models)}{advice}"
         )
 
     def _line(self, command: str) -> bytes:
@@ -90,8 +90,12 @@ class ScpiInstrument(Instrument):
 
     def _set_number(self, header: str, value: float, step: float = 0.001) -> None:
         """Sets and reads back, allowing for an instrument that rounds to its own step."""
-        self._send(f"{header} {round(value, 6):g}")
-        self._confirm(header, value, self._ask(f"{header}?", number), max(step, abs(value) * 1e-3))
+
+        def set_and_read() -> float:
+            self._send(f"{header} {round(value, 6):g}")
+            return self._ask(f"{header}?", number)
+
+        self._insist(header, value, set_and_read, max(step, abs(value) * 1e-3))
 
     def _set_switch(self, header: str, state: bool) -> None:
         self._send(f"{header} {on_off(state)}")

@@ -4,7 +4,7 @@ import re
 from typing import ClassVar
 
 from instruments.drivers.scpi import number
-from instruments.drivers.scpi_supply import Output, ScpiSupply
+from instruments.drivers.scpi_supply import ROUNDING, Output, ScpiSupply
 from instruments.roles import Cutoffs, Rating
 
 FIRST_OUTPUT_ON_BIT = 4
@@ -28,6 +28,7 @@ class SiglentSpd(ScpiSupply):
         "SPD1168X": (Output(Rating(16, 8, 128), has_sense=True),),
         "SPD3303X": (Output(Rating(32, 3.2, 102), has_protection=False),) * 2,
     }
+    family = "SPD"
     level_prefix = "CH{}"
     output_header = "OUTP"
 
@@ -37,7 +38,7 @@ class SiglentSpd(ScpiSupply):
             self._send(f"MODE:SET {'4W' if self.settings.remote_sense else '2W'}")
             self._confirm("remote sense", self.settings.remote_sense, self._status_bit(FOUR_WIRE_BIT))
         if self._output.has_protection:
-            self._set_number("OVP", cutoffs.max_voltage_v, step=0.0051)
+            self._set_number("OVP", cutoffs.max_voltage_v, ROUNDING)
         self._require_no_errors()
 
     def _describe_protections(self, cutoffs: Cutoffs) -> tuple[str, ...]:

@@ -4,17 +4,10 @@ import math
 from abc import abstractmethod
 from typing import ClassVar
 
-from pydantic import Field
-
 from instruments.errors import Refused
 from instruments.roles import Charger, Cutoffs, Reading
-from instruments.settings import SensingSettings
 
 WATCH_CURRENT_A = 0.001
-
-
-class SupplySettings(SensingSettings):
-    output: int = Field(1, ge=1, le=3, title="Output", description="Which output of a multi-output supply")
 
 
 class Supply(Charger):

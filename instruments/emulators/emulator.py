@@ -41,8 +41,8 @@ class Emulator:
         self._pending = rest[-MAX_PENDING_BYTES:]
         return self.answer(requests[0]) if len(requests) == 1 else b"".join(map(self.answer, requests))
 
-    def unasked(self) -> bytes:
-        """What it sends by itself."""
+    def unasked(self, now_s: float) -> bytes:
+        """What it sends by itself. The time is the link's, which need not be the cell's."""
         return b""
 
     def catch_up(self) -> None:
@@ -93,8 +93,7 @@ class StreamingEmulator(Emulator):
     period_s = 2.0
     _next_line_s = -math.inf
 
-    def unasked(self) -> bytes:
-        now_s = self.clock.now_s()
+    def unasked(self, now_s: float) -> bytes:
         if now_s < self._next_line_s:
             return b""
         self._next_line_s = now_s + self.period_s

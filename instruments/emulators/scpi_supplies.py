@@ -1,6 +1,7 @@
 """Rigol DP800 and Siglent SPD supplies."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 from instruments.clock import Clock
@@ -22,7 +23,7 @@ class ScpiSupplyEmulator(ScpiEmulator):
         self.handle("MEAS:VOLT?", lambda channel: shown(self.sources[channel].measure()[0], 4))
         self.handle("MEAS:CURR?", lambda channel: shown(self.sources[channel].measure()[1], 4))
 
-    def build(self, identity: str, level_prefix: str, ratings: list[tuple[float, float]]) -> None:
+    def build(self, identity: str, level_prefix: str, ratings: Sequence[tuple[float, float]]) -> None:
         self.handle("*IDN?", lambda: identity.format(f"EMU{self.serial_number}"))
         for number, (voltage_v, current_a) in enumerate(ratings, 1):
             source = self.sources[f"CH{number}"] = Source()

@@ -111,4 +111,4 @@ class EmulatorServer(Laboratory):
         """Cut-offs, watchdogs and streams go on while nobody asks."""
         for cable in self._outlets.values():
             cable.emulator.catch_up()
-            cable.carry_reply(cable.emulator.unasked(), now_s)
+            cable.carry_reply(cable.emulator.unasked(now_s), now_s)

@@ -33,6 +33,8 @@ class _ClockAhead:
 class MemoryTransport:
     """Pacing and time-outs pass on a clock of the link's own, so they cost no test time and no real time."""
 
+    queues_replies = True
+
     def __init__(self, cable: Cable, label: str, lock: "threading.RLock") -> None:
         self._cable = cable
         self._emulator = cable.emulator
@@ -80,7 +82,7 @@ class MemoryTransport:
         if self._streams or cable.faults or cable.in_flight:
             with self._lock:
                 self._require_plugged_in()
-                cable.carry_reply(self._emulator.unasked(), self.clock.now_s())
+                cable.carry_reply(self._emulator.unasked(self.clock.now_s()), self.clock.now_s())
                 data += cable.arrived(self.clock.now_s())
         return data
 

@@ -14,6 +14,7 @@ Framer = Callable[[bytes], bytes | None]  # the whole reply in a buffer, or None
 
 ATTEMPTS = 3
 QUIET_S = 0.1  # this much silence ends a reply that has no terminator
+STRAGGLER_TIME_OUTS = 2  # a reply later than this is taken as lost
 MAX_REPLY_BYTES = 4096
 
 
@@ -43,6 +44,7 @@ class Link:
         self._last_sent_s = -math.inf
         self._unanswered: list[bytes] = []  # sent since the last reply, so their echo may lead the next
         self._echoes = False
+        self._failures = 0  # since the link was last known to be in step
         self._marker: tuple[bytes, bytes] | None = None
 
     def open(self) -> None:
@@ -62,8 +64,14 @@ class Link:
             self._transport.release()
 
     def mark_with(self, request: bytes, reply: bytes) -> None:
-        """Names an exchange with an unmistakable reply. Whatever comes before that reply is stale."""
-        self._marker = (request, reply)
+        """Names an exchange, just made, with an unmistakable reply. What comes before that is stale."""
+        with self.lock:
+            self._marker = (request, reply)
+            try:
+                self._outwait_markers(owed=self._failures > 0)
+            except LinkLost:
+                self._drop()
+                raise
 
     def send(self, request: bytes) -> None:
         """Sends a command that gets no reply."""
@@ -97,6 +105,7 @@ class Link:
                 except (NoReply, BadReply):
                     self.in_step = False
                     self.upsets += 1
+                    self._failures += 1
                     attempts_left -= 1
                     if not attempts_left:
                         raise
@@ -151,7 +160,7 @@ class Link:
                 buffer = self._strip_echo(buffer, echoes)
             if buffer and not echoes:
                 if cut is None:
-                    return buffer + self._read_until_quiet(deadline_s)
+                    return buffer + self._read_until_quiet(QUIET_S, deadline_s)
                 if (reply := cut(buffer)) is not None:
                     return reply
             wait_s = deadline_s - self.clock.now_s() if chunk else 0.0
@@ -170,9 +179,9 @@ class Link:
             del echoes[0]
         return buffer
 
-    def _read_until_quiet(self, deadline_s: float) -> bytes:
+    def _read_until_quiet(self, quiet_s: float, deadline_s: float) -> bytes:
         buffer = b""
-        while chunk := self._transport.receive(QUIET_S):
+        while chunk := self._transport.receive(quiet_s):
             buffer += chunk
             if self.clock.now_s() > deadline_s or len(buffer) > MAX_REPLY_BYTES:
                 break
@@ -186,4 +195,12 @@ class Link:
             request, reply = self._marker
             self._send(request)
             self._receive(lambda buffer: reply if reply in buffer else None, may_mirror=False)
+            self._outwait_markers(owed=self._failures > 1)
         self.in_step = True
+
+    def _outwait_markers(self, owed: bool) -> None:
+        """With several markers unanswered, the one that came may be an old one with more replies behind."""
+        if owed and self._transport.queues_replies:
+            quiet_s = STRAGGLER_TIME_OUTS * self.timeout_s
+            self._read_until_quiet(quiet_s, self.clock.now_s() + ATTEMPTS * quiet_s)
+        self._failures = 0

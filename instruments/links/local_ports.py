@@ -19,7 +19,7 @@ def local_ports() -> list[LocalPort]:
 def _serial_ports() -> list[LocalPort]:
     return [
         LocalPort(port.device, "" if port.description == "n/a" else port.description)
-        for port in sorted(list_ports.comports())
+        for port in sorted(list_ports.comports(), key=lambda port: port.device)
     ]
 
 

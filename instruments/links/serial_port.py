@@ -16,6 +16,8 @@ POLL_S = 0.02  # fixed, because changing pyserial's time-out reconfigures the po
 
 
 class SerialTransport:
+    queues_replies = True
+
     def __init__(self, port: str, claim: Claim, baud: int, stop_bits: int, timeout_s: float) -> None:
         self._claim = claim
         # pyserial asserts DTR and RTS on opening, which powers the 8500's isolated adapter.

@@ -6,6 +6,8 @@ from typing import Protocol
 class Transport(Protocol):
     """Every method but close() raises LinkLost when the other end has gone."""
 
+    queues_replies: bool  # an unread reply waits, and reading when there is none does no harm
+
     def open(self) -> None: ...
 
     def close(self) -> None:

@@ -28,6 +28,7 @@ class VisaTransport:
     """pyvisa's back ends raise many types, plain Exception among them; here each means a lost link."""
 
     def __init__(self, resource: str, claim: Claim, timeout_s: float) -> None:
+        self.queues_replies = resource.upper().endswith("::SOCKET")
         self._name = resource
         self._claim = claim
         self._timeout_ms = round(timeout_s * 1000)

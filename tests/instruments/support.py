@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from instruments.bench import link_over
 from instruments.clock import SteppedClock
 from instruments.config import BenchConfig
+from instruments.emulators.server import EmulatorServer
 from instruments.emulators.virtual_bench import VirtualBench
 from instruments.registry import built_in_drivers, find_driver
 from instruments.roles import Chamber, Charger, Cutoffs, Load, roles_of
@@ -64,8 +65,15 @@ class Solo(VirtualBench):
         return requests
 
 
+def served(config, clock=None):
+    """Emulators on pseudo-terminals and loopback. By default their cells stand still."""
+    return EmulatorServer(config, clock or SteppedClock(), {name: LinearCell() for name in config.channels})
+
+
 class Script:
     """A transport that fails on a wrong or extra message. A reply is bytes, a list of pieces, or None."""
+
+    queues_replies = True
 
     def __init__(self, *exchanges):
         self.exchanges = list(exchanges)

@@ -161,6 +161,14 @@ def test_an_output_goes_off_even_if_no_reply_comes_back(driver):
     assert getattr(bench.device, "target_c", None) is None
 
 
+def test_switching_off_reopens_a_port_that_has_come_back():
+    bench = Solo("rigol-dp800").armed()
+    bench.it.charge(1, 4.2)
+    bench.inject("it", "missing", 3)
+    bench.it.switch_off()
+    assert (bench.rig.outputs_on, bench.it.link.openings) == (0, 2)
+
+
 @pytest.mark.parametrize("driver", ["rigol-dl3000", "siglent-sdl1000x", "rigol-dp800", "keithley-2450"])
 def test_overflow_is_not_data(driver):
     bench = Solo(driver).armed()

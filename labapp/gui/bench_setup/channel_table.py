@@ -36,8 +36,11 @@ class ChannelTable(QTableWidget):
 
     def _make_box(self, channel: DraftChannel, role: str) -> QComboBox:
         players = [None, *(each for each in self._draft.instruments if role in each.roles)]
-        nobody = "TEC's or charger's probe" if role == "thermometer" else "none"
-        box = QComboBox(accessibleName=f"{role} of channel {channel.name}")
+        nobody = "automatic" if role == "thermometer" else "none"
+        box = QComboBox()
+        box.setAccessibleName(f"{role} of channel {channel.name}")
+        if role == "thermometer":
+            box.setToolTip("Automatic is the chamber's probe, or else the charger's, if there is one")
         box.addItems([player.name if player else nobody for player in players])
         box.setCurrentIndex(players.index(channel.roles.get(role)))
         box.currentIndexChanged.connect(partial(self._assign, channel, role, players))

@@ -1,6 +1,7 @@
 """Choose drivers and ports, test the connections, assign roles and save a bench file."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import (
@@ -42,7 +43,8 @@ class BenchDialog(QDialog):
         except (ValueError, OSError) as error:  # start afresh, and leave that file alone
             self.draft, self._path, unreadable = BenchDraft(), None, str(error)
 
-        self.instrument_list = QListWidget(accessibleName="Instruments")
+        self.instrument_list = QListWidget()
+        self.instrument_list.setAccessibleName("Instruments")
         self.add_button = QPushButton("Add", autoDefault=False)
         self.add_button.setMenu(self._driver_menu())
         self.remove_button = button("Remove", self._remove_instrument)
@@ -53,9 +55,8 @@ class BenchDialog(QDialog):
         self.remove_channel_button = button("Remove channel", self._remove_channel, "The selected one")
         self.virtual_box = QCheckBox("Virtual: use emulators and simulated cells, not these ports")
         self.virtual_box.setChecked(self.draft.other_keys.get("virtual", False))
-        self.notify_edit = QLineEdit(
-            " ".join(self.draft.other_keys.get("notify", ())), accessibleName="Notify"
-        )
+        self.notify_edit = QLineEdit(" ".join(self.draft.other_keys.get("notify", ())))
+        self.notify_edit.setAccessibleName("Notify")
         self.notify_edit.setPlaceholderText(
             "optional: mailto:// or json:// addresses, for a finish or a trip"
         )
@@ -123,7 +124,7 @@ class BenchDialog(QDialog):
         for section in (*ROLES, None):
             for name, title in driver_titles().items():
                 if roles.get(name) == section:
-                    menu.addAction(title.replace("&", "&&"), lambda name=name: self.add_instrument(name))
+                    menu.addAction(title.replace("&", "&&"), partial(self.add_instrument, name))
             menu.addSeparator()
         return menu
 

@@ -53,7 +53,8 @@ class InstrumentEditor(QWidget):
         )
         self.test_button = button("Test connection", self._test, "Asks who is there, and switches nothing on")
         self.form: SettingsForm[Settings] | None = None
-        self._form_area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        self._form_area = QScrollArea(widgetResizable=True)
+        self._form_area.setFrameShape(QFrame.Shape.NoFrame)
         self.outcome = Text()
         self.tasks = TaskBar()
 
