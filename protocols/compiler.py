@@ -12,7 +12,7 @@ from protocols.equipment import Equipment
 from protocols.limits import CellLimits
 from protocols.problems import Problem
 from protocols.program import Action, LogRule, Node
-from protocols.quantities import parse_count
+from protocols.quantities import current_limit_a, parse_count, spelled_out
 from protocols.sentences import MAX_SENTENCE_LENGTH, Sentence, parse_sentence
 from protocols.signals import CHARGE, DISCHARGE
 
@@ -41,7 +41,11 @@ def filled(text: str, values: Values) -> str:
 
 class Compiler:
     def __init__(self, protocol: Protocol, limits: CellLimits, equipment: Equipment) -> None:
-        self._protocol, self._limits, self._equipment = protocol, limits, equipment
+        self._protocol, self._limits, self._equipment = (
+            protocol,
+            _within_ratings(limits, equipment),
+            equipment,
+        )
         self._log = LogRule()
         self._size = 0
         self._previous: Action | None = None  # the step that runs just before, where that is certain
@@ -89,7 +93,7 @@ class Compiler:
         self._previous = action
         if self._equipment.manual_charger:
             action = _by_hand(action, previous)
-        return replace(node, action=action, text=filled(node.text, values))
+        return replace(node, action=action, text=_readable(sentence, self._limits))
 
     def _block(self, node: Node, entry: Entry, values: Values) -> Node:
         if not entry.steps:
@@ -136,11 +140,31 @@ class Compiler:
         )
 
 
+def _within_ratings(limits: CellLimits, equipment: Equipment) -> CellLimits:
+    """So that "up to" and the named currents keep within the instruments too."""
+    load_a = min(equipment.max_load_a, equipment.max_load_w / limits.max_voltage_v)
+    currents_a = {
+        "max_charge_current_a": min(current_limit_a(limits, CHARGE), equipment.max_charger_a),
+        "max_discharge_current_a": min(current_limit_a(limits, DISCHARGE), load_a),
+    }
+    return limits.model_copy(update={key: value for key, value in currents_a.items() if value < inf})
+
+
 def _require_size(count: int, position: Position) -> None:
     if count > MAX_STEPS:
         raise TooLarge(f"the protocol has more than {MAX_STEPS:,} steps: use a repeat, or split it")
     if len(position) > MAX_NESTING + 1:
         raise TooLarge(f"step {number_of(position)} lies in more than {MAX_NESTING} blocks: nest fewer")
+
+
+def _readable(sentence: Sentence, limits: CellLimits) -> str:
+    slots = dict(sentence.slots)
+    for slot in slots.keys() - {"message", "profile"}:
+        direction = CHARGE if sentence.kind.startswith("charge") or slot == "regeneration" else DISCHARGE
+        slots[slot] = " or ".join(spelled_out(part, limits, direction) for part in slots[slot].split(" or "))
+    if "limit" in slots:  # which of the cell's limits applies depends on the hold's direction
+        slots["limit"] = sentence.slots["limit"]
+    return str(Sentence(sentence.kind, slots))
 
 
 def _each(settings: Values) -> tuple[str, list[str]]:

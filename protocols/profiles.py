@@ -5,7 +5,7 @@ import math
 import random
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.resources import files
 from itertools import accumulate, pairwise
@@ -101,6 +101,16 @@ class Wave:
         index = bisect_right(self.ends_s, phase_s)
         to_come = (self.ends_s[index] - phase_s) * self.levels[index]
         return periods * self._areas[-1] + self._areas[index] - to_come
+
+    @cached_property
+    def _squared(self) -> "Wave":
+        return replace(self, levels=tuple(level**2 for level in self.levels))
+
+    def mean_and_spread(self, start_s: float, end_s: float) -> tuple[float, float]:
+        """The level's mean and standard deviation between these times."""
+        mean = (self.area(end_s) - self.area(start_s)) / (end_s - start_s)
+        mean_square = (self._squared.area(end_s) - self._squared.area(start_s)) / (end_s - start_s)
+        return mean, math.sqrt(max(mean_square - mean**2, 0.0))
 
     def duration_s(self, times: int) -> float:
         """How long it takes to run this many times, with its rests."""

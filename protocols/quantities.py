@@ -101,6 +101,17 @@ def parse_quantity(text: str, limits: CellLimits, units: tuple[str, ...], direct
     return Quantity(float(f"{quantity.value:.12g}"), quantity.unit)
 
 
+def spelled_out(text: str, limits: CellLimits, direction: int) -> str:
+    """A value that depends on the cell as its number, for people to read. Anything else stays as it is."""
+    if not re.search(r"(?i)up to| of |\bm(in|ax)\w* (voltage|charge|discharge)", text):
+        return text
+    try:
+        value, unit = parse_quantity(text, limits, ("V", "A", "W", "Ah", "degC"), direction)
+    except ValueError:
+        return text
+    return f"{value:.4g} {unit}"
+
+
 def parse_duration_s(text: str, limits: CellLimits, least_s: float = 0.1) -> float:
     seconds = parse_quantity(text, limits, ("s",)).value
     if seconds < least_s:

@@ -151,7 +151,7 @@ class Sequencer:
         step = self.state.step
         met = self.ends.met_by_reading(sample, self.set_point)
         self.at_voltage_end = met == "voltage"
-        if met and step.confirming:
+        if met and met == step.confirming:
             return met
         step.confirming = met
         if sample.charger_finished and self.action.mode == "external":

@@ -140,7 +140,8 @@ def _currents(action: Action, written: str, limits: CellLimits, equipment: Equip
     for direction, rated_a in ((CHARGE, equipment.max_charger_a), (DISCHARGE, equipment.max_load_a)):
         peak_a, limit_a = peak_current_a(action, direction, limits), current_limit_a(limits, direction)
         allowed_a = min(limit_a, rated_a)
-        if peak_a <= allowed_a * _ROUNDING:
+        is_undriven = direction == CHARGE and _regenerates(action) and not _follows_regeneration(equipment)
+        if peak_a <= allowed_a * _ROUNDING or is_undriven:
             continue
         instrument = "charger" if direction == CHARGE else "load"
         bound = f"cell's {_NAMES[direction]} limit" if limit_a <= rated_a else f"{instrument}'s rating"
@@ -153,7 +154,7 @@ def _currents(action: Action, written: str, limits: CellLimits, equipment: Equip
             yield Finding("error", f"the current reaches {cause}: {remedy}")
     power_w = peak_current_a(action, DISCHARGE, limits) * limits.max_voltage_v
     power_w = action.peak(DISCHARGE) if action.mode == "power" else power_w
-    if power_w > equipment.max_load_w:
+    if power_w > equipment.max_load_w * _ROUNDING:
         yield Finding(
             "error", f"{power_w:.4g} W is above the load's rating of {equipment.max_load_w:g} W: lower it"
         )
@@ -162,7 +163,7 @@ def _currents(action: Action, written: str, limits: CellLimits, equipment: Equip
 def _roles(action: Action, written: str, equipment: Equipment) -> Iterator[Finding]:
     missing = {role for role in action.roles if not getattr(equipment, role)}
     needs_control = "charger" in action.roles and action.mode != "external" and equipment.manual_charger
-    if _regenerates(action) and ("charger" in missing or needs_control):
+    if _regenerates(action) and not _follows_regeneration(equipment):
         fix = _with_slot(written, "clip", "yes")
         cause = "this channel has no charger that can follow regeneration"
         yield Finding("error", f"{cause}: clip it with '{fix}'", fix)
@@ -192,6 +193,10 @@ def _step_size(action: Action, limits: CellLimits) -> Iterator[Finding]:
     if most_ah > limits.step_charge_limit_ah:
         limit = f"the cell's max_step_charge_ah of {limits.step_charge_limit_ah:.4g}"
         yield Finding("error", f"{most_ah:g} Ah is more than {limit}: lower it")
+
+
+def _follows_regeneration(equipment: Equipment) -> bool:
+    return equipment.charger and not equipment.manual_charger
 
 
 def _regenerates(action: Action) -> bool:

@@ -13,7 +13,7 @@ from labapp.files.cell_file import load_cell
 from labapp.files.output import require_new
 from labapp.files.protocol_file import load_protocol, protocol_yaml
 from labapp.studies.fields import parse_pairs
-from labapp.studies.preview_check import ROOM_C, equipment_of, prepare
+from labapp.studies.preview_check import ROOM_C, equipment_of, prepare, virtual_equipment
 from protocols.problems import Problem
 
 
@@ -81,7 +81,7 @@ def check(
     if output:
         require_new(output, overwrite)
     the_cell = load_cell(cell)
-    equipment = equipment_of(load_bench(bench), channel) if bench else None
+    equipment = equipment_of(load_bench(bench), channel) if bench else virtual_equipment()
     checked = prepare(
         load_protocol(protocol),
         the_cell,

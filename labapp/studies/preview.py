@@ -23,8 +23,11 @@ Model = Literal["circuit", "physics"]
 
 MAX_SAMPLES = 3_000_000
 KEPT_SAMPLES = 200_000  # beyond these, only the ends of steps and every so many samples are kept
+# Waves are averaged after these. The plating margin depends on their peaks, so it gets more.
+DETAILED_SAMPLES = {"circuit": 3_000, "physics": 30_000}
 ENDLESS_WAIT_S = 7 * 86400.0
 COLUMNS = ("time_s", "voltage_v", "current_a", "temperature_c", "chamber_c", "cycle", "plating_margin_v")
+EXTREMES = ("lowest_v", "highest_v", "lowest_a", "highest_a")  # NaN except where a wave is averaged
 
 
 @dataclass
@@ -76,7 +79,7 @@ def predict(
     if not CHAMBER_RANGE_C[0] <= ambient_c <= CHAMBER_RANGE_C[1]:
         raise ValueError("the room must be from {:g} to {:g} °C".format(*CHAMBER_RANGE_C))
     plant = plant_for(cell, model, soc, ambient_c if temperature_c is None else temperature_c)
-    simulation = Simulation(program, plant, ambient_c, saved)
+    simulation = Simulation(program, plant, ambient_c, saved, DETAILED_SAMPLES[model])
     prediction = Prediction(model if model in cell.models else "generic", soc)
     prediction.first_step_time_s = simulation.sequencer.step_time_s
     recorder = _Recorder(prediction, simulation)
@@ -125,14 +128,14 @@ class _Recorder:
             prediction.step_counts.append(point.place.step_count)
             prediction.step_ends_s.append(point.time_s)
         if has_ended or count % (1 + 4 * (count // KEPT_SAMPLES)) == 0:
-            self._rows.append((*point[:5], point.place.cycle_count, margin_v))
+            self._rows.append((*point[:5], point.place.cycle_count, margin_v, *point.extremes))
         if has_ended or sequencer.at_voltage_end:
             return True
         return not self._stops(point)
 
     def finish(self) -> None:
         prediction, state = self._prediction, self._sequencer.state
-        prediction.trace = dict(zip(COLUMNS, np.array(self._rows).T.copy(), strict=True))
+        prediction.trace = dict(zip(COLUMNS + EXTREMES, np.array(self._rows).T.copy(), strict=True))
         if not self._has_margin:
             del prediction.trace["plating_margin_v"]
         prediction.cycles = state.cycle_count

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -73,7 +74,33 @@ def equipment_of(bench: "BenchConfig", channel: str | None = None) -> Equipment:
     )
 
 
+def with_ratings(equipment: Equipment, load: object, charger: object) -> Equipment:
+    """Adds what these connected instruments can carry."""
+    from instruments.roles import Charger, Load
+
+    if isinstance(load, Load):
+        equipment = replace(equipment, max_load_a=load.rating.current_a, max_load_w=load.rating.power_w)
+    if isinstance(charger, Charger):
+        equipment = replace(equipment, max_charger_a=charger.rating.current_a)
+    return equipment
+
+
+@cache
+def virtual_equipment() -> Equipment:
+    """A channel of the virtual bench, with its ratings."""
+    from instruments.clock import SteppedClock
+    from instruments.config import virtual_config
+    from instruments.emulators.virtual_bench import VirtualBench
+
+    config = virtual_config()
+    with VirtualBench(config, SteppedClock(), plants={}) as bench:
+        channel = bench.channel(next(iter(config.channels)))
+        for instrument in channel.all:
+            instrument.connect()
+        return with_ratings(equipment_of(config), channel.load, channel.charger)
+
+
 def starting_soc(program: Program) -> float:
-    """Where a simulated cell starts unless told: full if the protocol first discharges it, or else half full."""
+    """Where a simulated cell starts: full if the protocol first discharges it, or else half full."""
     first = next((action.direction for action in program.actions if action.direction), 0)
     return 1.0 if first == DISCHARGE else 0.5

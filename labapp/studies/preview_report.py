@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from analysis.run import Array
 from labapp.studies.display import format_duration
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.preview import Prediction
@@ -65,16 +66,23 @@ def _page(page: str, prediction: Prediction, program: Program, rows: int) -> lis
         temperatures.append(Curve("chamber", time, trace["chamber_c"], "dashed", 3))
     # A current flowed over the whole stride that ends at its sample.
     current = Curve("", np.repeat(time, 2)[:-1], np.repeat(trace["current_a"], 2)[1:], colour=1)
+    voltage = Curve("", time, trace["voltage_v"], colour=0)
     plots = [
-        Plot(
-            x_label, "Voltage (V)", [Curve("", time, trace["voltage_v"], colour=0)], markers=bounds, page=page
-        ),
-        Plot(x_label, "Current (A)", [current], page=page),
+        Plot(x_label, "Voltage (V)", [voltage, *_peaks(time, trace, "v", 0)], markers=bounds, page=page),
+        Plot(x_label, "Current (A)", [current, *_peaks(time, trace, "a", 1)], page=page),
         Plot(x_label, "Temp. (°C)", temperatures, page=page),
     ]
     if "plating_margin_v" in trace:
-        margin = Curve("", time, 1000 * trace["plating_margin_v"], colour=4)
-        plots.append(
-            Plot(x_label, "Anode (mV)", [margin], markers=[Marker("plating below", 0.0, "y")], page=page)
-        )
+        margin = Curve("margin to lithium plating", time, 1000 * trace["plating_margin_v"], colour=4)
+        plots.append(Plot(x_label, "Anode (mV)", [margin], markers=[Marker("", 0.0, "y")], page=page))
     return plots
+
+
+def _peaks(time: Array, trace: dict[str, Array], unit: str, colour: int) -> list[Curve]:
+    if np.isnan(trace[f"lowest_{unit}"]).all():
+        return []
+    label = "peaks, where a profile is drawn at its mean" if unit == "v" else ""
+    return [
+        Curve(label, time, trace[f"lowest_{unit}"], "dashed", colour),
+        Curve("", time, trace[f"highest_{unit}"], "dashed", colour),
+    ]

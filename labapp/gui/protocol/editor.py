@@ -100,7 +100,7 @@ class ProtocolEditor(QWidget):
         """Those of the check, and any that a preview found."""
         is_blank = not (self.draft.protocol.steps or self.draft.error)
         self._listed = () if is_blank else (*self.checked.problems, *more)
-        self.tree.mark(self._listed)
+        self._annotate_tree()
         self.problems.clear()
         for problem in self._listed[:_MOST_LISTED]:
             where = f"Step {problem.path}" if problem.position else problem.severity.capitalize()
@@ -189,10 +189,12 @@ class ProtocolEditor(QWidget):
 
     def _on_selected(self) -> None:
         self.form.show_entry(self.tree.entry)
-        self.tree.mark(self._listed)
-        self._enable_step_actions()
+        self._annotate_tree()
 
-    def _enable_step_actions(self) -> None:
+    def _annotate_tree(self) -> None:
+        if self.checked.program:
+            self.tree.show_values(self.checked.program)
+        self.tree.mark(self._listed)
         for action in self.step_actions.values():
             action.setEnabled(self.tree.position is not None)
 
@@ -206,7 +208,6 @@ class ProtocolEditor(QWidget):
             self.checked = prepare(protocol, self._cell, self._equipment) if self._cell else Checked(None, ())
         except (ValueError, OSError) as error:
             self.checked = Checked(None, (Problem("error", str(error)),))
-        self._enable_step_actions()
         self.show_problems()
         self.checked_anew.emit()
 

@@ -18,7 +18,7 @@ from labapp.gui.protocol.preview_pane import PreviewPane
 from labapp.gui.study.inputs import CellChooser
 from labapp.gui.widgets import button, choose_file, choose_output, row, tell
 from labapp.gui.workspace import Workspace
-from labapp.studies.preview_check import equipment_of
+from labapp.studies.preview_check import equipment_of, virtual_equipment
 from protocols.document import Protocol
 
 PROTOCOL_FILES = "Protocols (*.yaml *.yml)"
@@ -132,7 +132,7 @@ class ProtocolTab(QWidget):
         self._recheck()
 
     def _recheck(self) -> None:
-        self.editor.check_against(self._workspace.cell, self.channel.currentData())
+        self.editor.check_against(self._workspace.cell, self.channel.currentData() or virtual_equipment())
 
     def _on_checked(self) -> None:
         program, draft = self.editor.checked.program, self.editor.draft

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QRect, Qt, Signal
 from PySide6.QtGui import QBrush, QDropEvent, QIcon
 from PySide6.QtWidgets import QStyle, QTreeWidget, QTreeWidgetItem
 
@@ -12,6 +12,7 @@ from labapp.gui.protocol.draft import Draft
 from labapp.gui.theme import mood_colour
 from protocols.document import BRANCHING, Entry, Position, Protocol, number_of
 from protocols.problems import Problem
+from protocols.program import Program
 
 _SETTINGS = Qt.ItemDataRole.UserRole  # an entry's own keys as JSON; an "Else" heading has none
 
@@ -94,6 +95,15 @@ class StepTree(QTreeWidget):
             current.setData(0, _SETTINGS, json.dumps(settings))
             self._draft.set_protocol(self._read(), source, (self.position, typing_in))
 
+    def show_values(self, program: Program) -> None:
+        """Words each step with the numbers that it has for this cell, if it has but one set of them."""
+        texts: dict[Position, set[str]] = {}
+        for link in program.links.values():
+            texts.setdefault(link.node.position, set()).add(link.node.text)
+        for position, item in self._items.items():
+            if len(texts.get(position, ())) == 1:
+                item.setText(0, _line(position, *texts[position]))
+
     def mark(self, problems: Sequence[Problem]) -> None:
         worst = {
             problem.position: problem for problem in sorted(problems, key=lambda p: p.severity == "error")
@@ -112,10 +122,28 @@ class StepTree(QTreeWidget):
             item.setToolTip(0, f"<qt>{escape(tip)}</qt>")
 
     def dropEvent(self, event: QDropEvent) -> None:
-        moved = self.currentItem()
-        super().dropEvent(event)
-        # The move is complete. Reported as a move, Qt would go on to delete the selected row.
+        """Onto the middle of a block puts the step inside it; anywhere else, between two rows."""
+        # Told of a move, Qt would go on to delete the selected row.
         event.setDropAction(Qt.DropAction.IgnoreAction)
+        event.accept()
+        self.stopAutoScroll()
+        self.setState(QTreeWidget.State.NoState)
+        moved, point = self.currentItem(), event.position().toPoint()
+        target = ancestor = self.itemAt(point)
+        while ancestor is not None and ancestor is not moved:
+            ancestor = ancestor.parent()
+        if moved is None or self.position is None or ancestor is moved:
+            return
+        box = self.visualItemRect(target) if target else QRect()
+        self._parent_of(moved).removeChild(moved)
+        is_middle = abs(point.y() - box.center().y()) < box.height() / 3
+        if target is None:
+            self.addTopLevelItem(moved)
+        elif is_middle and target.flags() & Qt.ItemFlag.ItemIsDropEnabled:
+            target.insertChild(0, moved)
+        else:
+            parent = self._parent_of(target)
+            parent.insertChild(parent.indexOfChild(target) + (point.y() > box.center().y()), moved)
         self._commit(moved)
 
     def _parent_of(self, item: QTreeWidgetItem) -> QTreeWidgetItem:
@@ -150,7 +178,7 @@ class StepTree(QTreeWidget):
         title = entry.title
         for name, parameter in self._draft.protocol.parameters.items():
             title = title.replace(f"{{{name}}}", parameter.default or f"{{{name}}}")
-        item = QTreeWidgetItem([f"{number_of(position)}   {title}"])
+        item = QTreeWidgetItem([_line(position, title)])
         item.setData(0, _SETTINGS, json.dumps(entry.settings))
         if entry.kind == "do":
             item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsDropEnabled)
@@ -161,6 +189,10 @@ class StepTree(QTreeWidget):
             heading.setFlags(heading.flags() & ~Qt.ItemFlag.ItemIsDragEnabled)
             heading.addChildren(children[len(entry.steps) :])
         return item
+
+
+def _line(position: Position, text: str) -> str:
+    return f"{number_of(position)}   {text}"
 
 
 def _children(item: QTreeWidgetItem) -> list[QTreeWidgetItem]:
