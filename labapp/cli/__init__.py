@@ -32,6 +32,7 @@ COMMANDS = {
         "answer": ("bench", "Answer a prompt to the operator."),
         "note": ("bench", "Add a note to the session."),
         "stop": ("bench", "Stop a test and save its session."),
+        "unqueue": ("bench", "Take a protocol off the queue."),
         "clear": ("bench", "Clear a trip."),
         "recover": ("bench", "Finish or continue an interrupted run."),
         "inject": ("bench", "Give the virtual bench's cell a fault."),

@@ -1,9 +1,10 @@
 """Changes the steps that a running test has not yet reached."""
 
-from PySide6.QtGui import QFontDatabase
-from PySide6.QtWidgets import QDialog, QPlainTextEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QVBoxLayout, QWidget
 
+from labapp.files.cell_file import parse_cell
 from labapp.gui.live.connection import BenchConnection
+from labapp.gui.protocol.editor import ProtocolEditor
 from labapp.gui.widgets import Text, button, row
 
 
@@ -11,19 +12,21 @@ class EditStepsDialog(QDialog):
     def __init__(self, parent: QWidget, connection: BenchConnection) -> None:
         self._connection, self._channel = connection, connection.snapshot.channel["name"]
         super().__init__(parent, windowTitle=f"Edit the test on channel {self._channel}")
-        self.text = QPlainTextEdit(connection.snapshot.outline.get("protocol") or "")
-        self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        outline = connection.snapshot.outline
+        self.editor = ProtocolEditor()
+        self.editor.set_text(outline["protocol"])
+        self.editor.check_against(parse_cell(outline["cell"]))
         self.problem = Text(mood="danger")
         self.apply_button = button("Apply", self._apply, "Check the change against the cell and the bench")
         layout = QVBoxLayout(self)
         layout.addWidget(Text("The test goes on meanwhile. Only steps it has not reached can change."))
-        layout.addWidget(self.text, 1)
+        layout.addWidget(self.editor, 1)
         layout.addWidget(self.problem)
         layout.addLayout(row(None, self.apply_button, button("Cancel", self.reject)))
-        self.resize(680, 460)
+        self.resize(720, 560)
 
     def _apply(self) -> None:
-        text = self.text.toPlainText()
+        text = self.editor.text()
         self._connection.command(
             lambda client, _: client.edit(self._channel, text), lambda _: self.accept(), self.problem.setText
         )

@@ -91,7 +91,7 @@ class LiveTab(QWidget):
         self.pause_button.setText("Resume" if state == "paused" else "Pause")
         self.pause_button.setEnabled(in_protocol)
         self.skip_button.setEnabled(in_protocol and state != "reconnecting")
-        self.edit_button.setEnabled(in_protocol)
+        self.edit_button.setEnabled(in_protocol and bool(snapshot.outline))
         for control in (self.stop_button, self.note_button):
             control.setEnabled(snapshot.active and state != "saving")
         self.simulation_button.setVisible(bool(snapshot.bench.get("faults")))
