@@ -114,7 +114,15 @@ def _totals(block: Run, before: Run, starts: Rows, in_ah: Array, out_ah: Array) 
     start_s = previous(block.time_s, before.time_s)
     jump_a = block.current_a[starts] - previous(block.current_a, before.current_a)
     jump_v = block.voltage_v[starts] - previous(block.voltage_v, before.voltage_v)
-    sharp = block.time_s[starts] - start_s <= EDGE_S
+    jump_s = block.time_s[starts] - start_s
+    # Some cyclers log a step's first rows before its current has come on.
+    for delay in (1, 2):
+        rows = np.minimum(starts + delay, ends)
+        later_a = block.current_a[rows] - block.current_a[rows - 1]
+        is_edge = (rows > starts) & (np.abs(later_a) > 2 * np.abs(jump_a))
+        jump_a = np.where(is_edge, later_a, jump_a)
+        jump_v = np.where(is_edge, block.voltage_v[rows] - block.voltage_v[rows - 1], jump_v)
+        jump_s = np.where(is_edge, block.time_s[rows] - block.time_s[rows - 1], jump_s)
     has_temperature = ~np.isnan(block.temperature_c)
     return {
         "rows": ends - starts + 1,
@@ -133,7 +141,7 @@ def _totals(block: Run, before: Run, starts: Rows, in_ah: Array, out_ah: Array) 
         "temperature_sum": total(np.where(has_temperature, block.temperature_c, 0)),
         "temperature_rows": total(has_temperature),
         "jump_a": jump_a,
-        "resistance_ohm": np.where(sharp, ratio(jump_v, jump_a), np.nan),
+        "resistance_ohm": np.where(jump_s <= EDGE_S, ratio(jump_v, jump_a), np.nan),
     }
 
 

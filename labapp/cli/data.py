@@ -32,7 +32,7 @@ _ATTACHMENTS = [
         ["--study", "studies"],
         multiple=True,
         metavar="STUDY",
-        help='Run a study, such as "fit ocv", with its defaults and the first --cell, and include it. Repeatable.',
+        help='Include a study, such as "fit ocv", run with its defaults and the first --cell. Repeatable.',
     ),
     click.Option(
         ["--result", "answers_saved"],

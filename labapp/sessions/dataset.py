@@ -22,7 +22,7 @@ _DESCRIPTION = """Battery test data written by labapp.
 /sessions/NAME/setup: how the session was run, or the file that it was imported from.
 /cells/NAME: a cell's limits and fitted models, as YAML.
 /results/NAME/answer: a study's values, inputs, settings and version, as JSON. Its tables are in tables/.
-Positive current charges the cell. A missing reading is NaN. A session's simulated attribute marks made data."""
+Positive current charges the cell. A missing reading is NaN. The attribute simulated marks simulated data."""
 
 
 @dataclass(frozen=True)

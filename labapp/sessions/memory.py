@@ -14,6 +14,6 @@ def require_memory(needed_bytes: float, path: Path) -> None:
     usable_bytes = _USABLE_SHARE * psutil.virtual_memory().total
     if needed_bytes > usable_bytes:
         raise ValueError(
-            f"{path} is too large: it needs about {needed_bytes / 1e9:.1f} GB of memory, and this computer can "
-            f"spare {usable_bytes / 1e9:.1f} GB; export it in parts"
+            f"{path} is too large: it needs about {needed_bytes / 1e9:.1f} GB of memory, and this computer "
+            f"can spare {usable_bytes / 1e9:.1f} GB; export it in parts"
         )

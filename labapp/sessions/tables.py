@@ -69,17 +69,20 @@ def write_workbook(
     """A sheet a table. One too long for a sheet goes on in NAME_2, NAME_3 and so on."""
     import xlsxwriter
 
-    with new_file(path, overwrite) as temporary, temporary.open("wb") as file:
-        with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as workbook:
-            bold = workbook.add_format({"bold": True})
-            for name, table in tables.items():
-                for number, part in enumerate(list(blocks_of(table, SHEET_ROWS)) or [table], start=1):
-                    sheet = workbook.add_worksheet(name if number == 1 else f"{name}_{number}")
-                    sheet.freeze_panes(1, 0)
-                    for place, header in enumerate(part):
-                        sheet.set_column(place, place, max(12, len(header) + 2))
-                        sheet.write_string(0, place, header, bold)
-                    _fill_sheet(sheet, part, progress)
+    with (
+        new_file(path, overwrite) as temporary,
+        temporary.open("wb") as file,
+        xlsxwriter.Workbook(file, {"constant_memory": True}) as workbook,
+    ):
+        bold = workbook.add_format({"bold": True})
+        for name, table in tables.items():
+            for number, part in enumerate(list(blocks_of(table, SHEET_ROWS)) or [table], start=1):
+                sheet = workbook.add_worksheet(name if number == 1 else f"{name}_{number}")
+                sheet.freeze_panes(1, 0)
+                for place, header in enumerate(part):
+                    sheet.set_column(place, place, max(12, len(header) + 2))
+                    sheet.write_string(0, place, header, bold)
+                _fill_sheet(sheet, part, progress)
 
 
 def _fill_sheet(sheet: Any, table: Columns, progress: Progress) -> None:

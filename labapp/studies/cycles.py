@@ -38,9 +38,8 @@ def run(sessions: Sequence[Session], settings: Settings, progress: Progress) -> 
     warnings = []
     if len(several := table["cycle"][table.get("discharges", missing) > 1]):
         warnings.append(
-            f"Cycle {several[0]} holds several discharges, and its capacity is their sum"
-            f"{f' (so do {len(several) - 1} more)' * (len(several) > 1)}. To count a cycle for each discharge "
-            "of an imported file, give --column cycle=none."
+            f"Cycle {several[0]} holds several discharges, and its capacity is their sum; {len(several)} of "
+            "the cycles are like that. To count an imported file's cycles afresh, give --column cycle=none."
         )
     rows = zip(*(column.tolist() for column in table.values()), strict=True)
     return Result(

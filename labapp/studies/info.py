@@ -54,9 +54,9 @@ def describe_contents(session: Session) -> str:
     if row_count(session.samples):
         sentences.append(
             f"{counted(facts['rows'], 'row')} over {format_duration(facts['duration_s'])}, from "
-            f"{facts['voltage_min_v']:.4g} to {facts['voltage_max_v']:.4g} V. {facts['charge_ah']:.4g} Ah in and "
-            f"{facts['discharge_ah']:.4g} Ah out, in {counted(facts['cycles'], 'cycle')} with "
-            f"{counted(facts['discharges'], 'discharge')}."
+            f"{facts['voltage_min_v']:.4g} to {facts['voltage_max_v']:.4g} V. "
+            f"{facts['charge_ah']:.4g} Ah in and {facts['discharge_ah']:.4g} Ah out, in "
+            f"{counted(facts['cycles'], 'cycle')} with {counted(facts['discharges'], 'discharge')}."
         )
     elif facts["cycles"]:
         sentences.append(f"A table of capacities with {counted(facts['cycles'], 'row')}.")

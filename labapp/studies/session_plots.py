@@ -1,9 +1,11 @@
 """The plots of a session itself, or of several overlaid, for the Sessions tab and the report."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, pairwise
 
 import numpy as np
 
+from analysis.cycling.cycles import find_discharges
 from analysis.cycling.differential import HalfCycle, differential_voltage, half_cycle, incremental_capacity
 from analysis.cycling.steps import changes
 from analysis.run import Array
@@ -90,18 +92,22 @@ def _halves(sessions: Sequence[Session], cycles: str) -> Iterator[tuple[str, int
             wanted &= matching_cycles(table["cycle"], cycles)
         most = MAX_CYCLES if cycles.strip() else max(2, SAMPLE_CYCLES // len(sessions))
         for index in _spread(np.flatnonzero(wanted), most):
-            first = table["first_row"][index]
-            run = as_run(rows_of(session.samples, slice(first, first + table["rows"][index])))
             label = f"{session.name}, cycle" if len(sessions) > 1 else "Cycle"
-            halves = [half_cycle(run, charging) for charging in (True, False)]
-            largest_ah = max(half.capacity_ah.max(initial=0) for half in halves)
-            for half, charging in zip(halves, ("charge", "discharge"), strict=True):
-                kinds = session.steps["kind"][session.steps["cycle"] == table["cycle"][index]]
-                # Braking within a drive cycle is not a charge.
-                is_real = half.capacity_ah.max(initial=0) >= (0.02 if charging in kinds else 1) * largest_ah
-                if len(half.voltage_v) > 1 and is_real:
-                    yield f"{label} {table['cycle'][index]}", colour, half
+            for half in islice(_halves_of_cycle(session, table["cycle"][index]), MAX_CYCLES):
+                yield f"{label} {table['cycle'][index]}", colour, half
             colour += 1
+
+
+def _halves_of_cycle(session: Session, number: int) -> Iterator[HalfCycle]:
+    """Each discharge, and the charges around them. A vendor's cycle may hold several."""
+    steps = rows_of(session.steps, session.steps["cycle"] == number)
+    found = find_discharges(steps["charge_ah"] - steps["discharge_ah"])
+    borders = [0, *(border for first, last in found for border in (first, last + 1)), row_count(steps)]
+    first_rows = np.append(steps["first_row"], steps["first_row"][-1] + steps["rows"][-1])
+    for index, (start, end) in enumerate(pairwise(first_rows[borders])):
+        if end - start > 1:
+            run = as_run(rows_of(session.samples, slice(max(start - 1, 0), end)))
+            yield half_cycle(run, charging=index % 2 == 0)
 
 
 def _half_cycle_plot(
@@ -112,7 +118,7 @@ def _half_cycle_plot(
 ) -> list[Plot]:
     x_label, y_label, page = labels
     curves = [Curve(label, *points(half), colour=colour) for label, colour, half in _halves(sessions, cycles)]
-    curves = [curve for curve in curves if len(curve.x)]
+    curves = [curve for curve in curves if len(curve.x) > 1]
     return [Plot(x_label, y_label, curves, page=page, height=4)] if curves else []
 
 

@@ -1,6 +1,7 @@
 """A searchable list of recordings."""
 
 import html
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from labapp.sessions.listing import Entry
 
-_WIDTHS_PX = {"Session": 135, "Status": 80, "Date": 76, "Cycles": 50, "Cell": 95, "Protocol": 110}
+_WIDTHS_PX = {"Session": 130, "Status": 94, "Date": 88, "Cycles": 50, "Cell": 110, "Protocol": 130}
 _DATE_COLUMN = list(_WIDTHS_PX).index("Date")
 
 
@@ -17,12 +18,23 @@ class _Item(QTreeWidgetItem):
     def __init__(self, entry: Entry) -> None:
         super().__init__()
         self.entry = entry
-        status = f"{entry.status}{' (simulated)' * entry.simulated}"
-        values = (entry.name, status, entry.date, entry.cycles, entry.cell, entry.protocol)
+        status = f"{entry.status}{', simulated' * entry.simulated}"
+        values = (entry.name, status, entry.date.partition(" ")[0], entry.cycles, entry.cell, entry.protocol)
         for index, value in enumerate(values):
             self.setData(index, Qt.ItemDataRole.DisplayRole, value)
             self.setToolTip(index, f"<p>{html.escape(str(value))}</p>" if value else "")
         self.words = " ".join(str(value) for value in values if value).lower()
+
+    def __lt__(self, other: QTreeWidgetItem) -> bool:
+        column = self.treeWidget().sortColumn()
+        if column == _DATE_COLUMN and isinstance(other, _Item):
+            return self.entry.date < other.entry.date  # with its time of day
+        return _natural(self.text(column)) < _natural(other.text(column))
+
+
+def _natural(text: str) -> str:
+    """Sorts cell 9 before cell 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.lower())
 
 
 class SessionList(QTreeWidget):

@@ -66,6 +66,7 @@ _PAGES: dict[str, tuple[Callable[[Sequence[Session], _Choices], Content], str]] 
     "Set-up": (_setup, ""),
 }
 _NEEDS = {"Spectra": "spectra", "By cycle": "cycles", "Cycles": "cycles", "Events": "events", "Set-up": ""}
+_TIPS = {"V–Q": "Voltage against capacity, by cycle", "By cycle": "Capacity, efficiency and resistance"}
 _HALF_CYCLE_PAGES = ("V–Q", "dQ/dV", "dV/dQ")
 
 
@@ -76,9 +77,7 @@ class SessionViewer(QWidget):
         self._columns: list[str] = []  # the user's own choice, if any
         self.summary, self.warnings = Text(), Text(mood="warning")
         self.page_bar = QTabBar(expanding=False, drawBase=False)
-        for title in _PAGES:
-            self.page_bar.addTab(title)
-        self.page_bar.setTabToolTip(list(_PAGES).index("V–Q"), "Voltage against capacity, by cycle")
+        self._offered: list[str] = []
         self.columns_menu = QMenu(self)
         self.columns_button = QPushButton("Columns", autoDefault=False)
         self.columns_button.setMenu(self.columns_menu)
@@ -114,10 +113,10 @@ class SessionViewer(QWidget):
 
     @property
     def page(self) -> str:
-        return list(_PAGES)[self.page_bar.currentIndex()]
+        return self.page_bar.tabText(self.page_bar.currentIndex())
 
     def show_page(self, title: str) -> None:
-        self.page_bar.setCurrentIndex(list(_PAGES).index(title))
+        self.page_bar.setCurrentIndex(self._offered.index(title))
 
     def show_sessions(self, sessions: Sequence[Session], *, keep_zoom: bool = False) -> None:
         self.sessions = sessions
@@ -140,15 +139,22 @@ class SessionViewer(QWidget):
         self.warnings.setVisible(bool(warnings))
 
     def _offer_pages(self) -> None:
-        shown = self.page_bar.currentIndex()
-        tables = [_NEEDS.get(title, "samples") for title in _PAGES]
-        offered = [any(not name or row_count(getattr(s, name)) for s in self.sessions) for name in tables]
-        self.page_bar.setVisible(any(offered))
-        if any(offered):
+        shown = self.page
+        needs = {title: _NEEDS.get(title, "samples") for title in _PAGES}
+        offered = [
+            t
+            for t, name in needs.items()
+            if any(not name or row_count(getattr(s, name)) for s in self.sessions)
+        ]
+        self.page_bar.setVisible(bool(offered))
+        if offered and offered != self._offered:
+            self._offered = offered
             self.page_bar.blockSignals(True)
-            for index, is_offered in enumerate(offered):
-                self.page_bar.setTabVisible(index, is_offered)
-            self.page_bar.setCurrentIndex(shown if offered[shown] else offered.index(True))
+            while self.page_bar.count():
+                self.page_bar.removeTab(0)
+            for title in offered:
+                self.page_bar.setTabToolTip(self.page_bar.addTab(title), _TIPS.get(title, ""))
+            self.page_bar.setCurrentIndex(offered.index(shown) if shown in offered else 0)
             self.page_bar.blockSignals(False)
 
     def _offer_columns(self) -> None:

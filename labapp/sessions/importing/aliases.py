@@ -15,41 +15,46 @@ ENERGY_COUNTER = "energy"
 CHARGE_IN = "schedule_charging_capacity_ah"
 CHARGE_OUT = "schedule_discharging_capacity_ah"
 
-_CHARGE = "chargecapacity chgcap chargecap qcharge capacitancechg chargeah"
-_DISCHARGE = "dischargecapacity dchgcap dischargecap qdischarge capacitancedchg dischargeah"
-_CYCLE = "cycleindex cyclenumber cycleid cyc cyclec cyclep cyccount cycle cycleno cyclenum cycles zyklus 循环号 循环"
-_TEMPERATURE = (
-    "celltemperature batterytemperature batterytemp celltemp temperaturemeasured surfacetemp temperature temp "
-    "temperatur auxtemperature auxtemperature1 temperature1 temp1 t1 logtempmid logtemp logtemp001 aux1 温度"
-)
+_CHARGE = "chargecapacity chgcap chargecap qcharge capacitancechg capchg chargeah ahcha ahlad 充电容量"
+_DISCHARGE = """dischargecapacity dchgcap dischargecap qdischarge capacitancedchg capdchg dischargeah ahdch
+    ahela 放电容量"""
+_CYCLE = """cycleindex cyclenumber cycleid cyc cyclec cyclep cyccount cycle cycleno cyclenum cycles zyklus
+    循环号 循环"""
+_TEMPERATURE = """celltemperature batterytemperature batterytemp celltemp temperaturemeasured surfacetemp
+    temperature temp temperatur auxtemperature auxtemperature1 auxtemperaturec1 temperaturec1 temperature1
+    surfacetemperaturet1 temp1 t1 logtempmid logtemp logtemp001 aux1 温度"""
 
 # Every quantity of the Battery Data Format also answers to its own label and machine name.
 SERIES = {
-    q.TIME: "totaltime cumulativetime runtime progtime programtime programduration programmdauer progzeit "
-    "elapsedtime elapsed test testtimer time zeit t seconds secs minutes:min hours:h millis:ms 总时间 测试时间",
-    q.VOLTAGE: "volts mvolts:mv ecell ewe ewece cellvoltage batteryvoltage terminalvoltage voltagemeasured "
-    "potential spannung volt vol vf vbat vbatt vcell ubat u v mv:mv 电压",
-    q.CURRENT: "amps mamps:ma cur curr currentmeasured cellcurrent batterycurrent strom im ibat ibatt i ma:ma 电流",
+    q.TIME: """totaltime cumulativetime runtime progtime programtime programduration programmdauer progzeit
+        elapsedtime timeelapsed elapsed test time zeit t seconds secs minutes:min hours:h millis:ms
+        总时间 测试时间""",
+    q.VOLTAGE: """volts mvolts:mv ecell ewe ewece cellvoltage batteryvoltage terminalvoltage voltagemeasured
+        potential spannung volt vol vbat vbatt vcell ubat u v mv:mv 电压""",
+    q.CURRENT: """amps mamps:ma cur curr currentmeasured cellcurrent batterycurrent strom ibat ibatt i ma:ma
+        电流""",
     q.UNIX_TIME: "unix epoch epochtime uts",
-    q.STEP_TIME: "tstep relativetime schrittdauer schrittzeit stepduration",
-    DATE: "datetime dpttime dateandtime datetimeisostring timestamp absolutetime realtime systime zeitstempel "
-    "date datum 绝对时间",
+    q.STEP_TIME: "tstep relativetime schrittdauer schrittzeit stepduration 时间",
+    DATE: """datetime dpttime dateandtime datetimeisostring timestamp absolutetime realtime systime
+        zeitstempel date datum 绝对时间""",
     q.CYCLE: _CYCLE,
     q.STEP_ID: "stepindex stepnumber stepno step ns line schritt 工步号",
-    q.STEP_TYPE: "state md status stepname command stepmode workmode zustand 工步类型 状态",
+    q.STEP_TYPE: "state md status stepname command stepmode workmode zustand mode type 工步类型 状态",
     q.RECORD: "datapoint rec recordid record dataset 数据序号",
-    COUNTER: "qqo ahaccu ahakku ah amphr mamphr:mah capacity cap 容量",
+    COUNTER: "qqo ahaccu ahakku ah:ah amphr:ah mamphr:mah capacity cap 容量",
     CHARGE_IN: _CHARGE,
     CHARGE_OUT: _DISCHARGE,
     ENERGY_COUNTER: "whaccu whakku wh watthr mwatthr:mwh energy ener",
-    "schedule_charging_energy_wh": "chargeenergy chgenergy energycharge engychg",
-    "schedule_discharging_energy_wh": "dischargeenergy dchgenergy energydischarge engydchg",
+    "schedule_charging_energy_wh": "chargeenergy chgenergy energycharge engychg whcha",
+    "schedule_discharging_energy_wh": "dischargeenergy dchgenergy energydischarge engydchg whdch",
     q.SURFACE: _TEMPERATURE,
     **{
-        f"temperature_t{n}_celsius": f"auxtemperature{n} temperature{n} temp{n} t{n} aux{n}"
+        f"temperature_t{n}_celsius": f"""auxtemperature{n} auxtemperaturec{n} temperaturec{n} temperature{n}
+            surfacetemperaturet{n} temp{n} t{n} aux{n}"""
         for n in range(2, 6)
     },
-    q.AMBIENT: "ambienttemp ambient chambertemperature chambertemp chambert evtemp",
+    q.AMBIENT: """ambienttemp ambient chambertemperature chambertemp chambert evtemp tenv
+        environmenttemperature""",
     "dc_internal_resistance_ohm": "dcir rdc",
     q.FREQUENCY: "actfreq freq f frequenz",
     q.REAL: "zreal zreal1:mohm zre rez realz z'a z' zprime real re impedancereal",
@@ -123,9 +128,9 @@ DIALECTS = (
     Dialect(
         "Digatron",
         ("status progtime", "status programduration", "schritt zustand"),
-        {COUNTER: "ahaccu ahakku capacity", q.SURFACE: f"{_TEMPERATURE} temp45"},
+        {COUNTER: "ahaccu ahakku ahbal capacity", q.SURFACE: f"{_TEMPERATURE} temp45"},
     ),
-    Dialect("Gamry", ("pt vf im", "pt zreal"), {q.IMAGINARY: "zimag", q.STEP_ID: ""}),
+    Dialect("Gamry", ("pt vf im", "pt zreal"), {q.VOLTAGE: "vf vdc", q.CURRENT: "im idc"}),
     Dialect("ZPlot", ("freq ampl bias",)),
     Dialect(
         "battery-data-toolkit",

@@ -25,8 +25,8 @@ def _extra(module: str, extra: str, path: Path) -> Any:
         return import_module(module)
     except ImportError:
         raise ValueError(
-            f"{path} needs an optional reader: run `pip install {module.replace('_', '-')}` in labapp's environment "
-            f"(the extra labapp[{extra}]), or export the test as CSV"
+            f"{path} needs the extra labapp[{extra}]: run `pip install {module.replace('_', '-')}` in "
+            "labapp's environment, or export the test as CSV"
         ) from None
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from analysis.run import Array
 from labapp.sessions import quantities as q
 from labapp.sessions.importing.aliases import DATE
-from labapp.sessions.importing.dates import WallClock, as_unix_s, parse_dates
+from labapp.sessions.importing.dates import SERIAL_DAY_OF_1970, WallClock, as_unix_s, parse_dates
 from labapp.sessions.importing.draft import Draft
+from labapp.sessions.importing.values import looks_numeric
 
 _CHECKED_ROWS = 41
 _DAY_S = 86_400
@@ -22,6 +23,7 @@ def choose_time(draft: Draft) -> None:
     if q.TIME in samples and samples[q.TIME].dtype.kind == "S":
         samples[DATE] = samples.pop(q.TIME)
     elif q.TIME in samples:
+        _add_dates_to_times_of_day(draft)
         return
     elif q.STEP_TIME in samples:
         samples[q.TIME] = _summed_step_times(draft)
@@ -39,6 +41,19 @@ def choose_time(draft: Draft) -> None:
         draft.warn(
             f"The dates could be read either way, and were read {clock.guessed_order}; see --date-order."
         )
+
+
+def _add_dates_to_times_of_day(draft: Draft) -> None:
+    """Loggers often give the day in one column and the time of day in another."""
+    samples, sources = draft.samples, draft.layout.sources
+    if DATE not in samples or not np.fmax.reduce(samples[q.TIME], initial=0) < _DAY_S:
+        return
+    days, times = (draft.table.cells(sources[name].index) for name in (DATE, q.TIME))
+    if times and not any(map(looks_numeric, times)) and not any(":" in str(day) for day in days):
+        seconds = samples[q.TIME] + _whole_wall_clock(draft).seconds
+        if (known := np.isfinite(seconds)).any():
+            samples[q.TIME] = np.round(seconds - seconds[known][0], 6)
+            samples[DATE] = seconds / _DAY_S + SERIAL_DAY_OF_1970
 
 
 def _whole_wall_clock(draft: Draft) -> WallClock:
@@ -148,5 +163,6 @@ def _join_restarts(draft: Draft, time_s: Array) -> None:
     time_s += np.cumsum(shifts_s)
     np.maximum.accumulate(time_s, out=time_s)
     draft.warn(
-        f"The clock went back {len(drops)} times, first at {before_s[0]:.10g} s; time was made to run on from there."
+        f"The clock went back at {before_s[0]:.10g} s ({len(drops)} such places in all); "
+        "time was made to run on from there."
     )

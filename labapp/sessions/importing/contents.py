@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.cycling.charge import filled_forward
 from analysis.cycling.steps import changes
 from labapp.sessions import quantities as q
-from labapp.sessions.importing import clock, counters, plausibility
+from labapp.sessions.importing import clock, counters, plausibility, sign
 from labapp.sessions.importing.aliases import BDF, COUNTER, DATE, ENERGY_COUNTER
 from labapp.sessions.importing.draft import Draft
 from labapp.sessions.importing.mapping import has_series
@@ -44,7 +44,7 @@ def _time_series(draft: Draft) -> Columns:
     plausibility.check_voltage(draft)
     plausibility.check_time_and_current(draft, clock.take_wall_clock(draft))
     plausibility.check_temperatures(draft)
-    plausibility.set_sign(draft)
+    sign.set_sign(draft)
     _number_steps_and_cycles(draft)
     counters.add_net_charge(draft)
     return {name: samples[name] for name in (q.TIME, q.VOLTAGE, q.CURRENT)} | samples
@@ -85,23 +85,26 @@ def _with_spectra(draft: Draft, session: Session) -> Session:
     """A program may sweep between other steps, whose rows have no frequency."""
     samples = draft.samples
     swept = samples[q.FREQUENCY] > 0
-    if has_series(draft.layout.sources):
-        if np.count_nonzero(~swept & np.isfinite(samples[q.VOLTAGE])) > swept.sum() / 2:
-            spectra = _spectra(replace(draft, samples=dict(samples))) if swept.any() else {}
-            for name in _IMPEDANCE:
-                del samples[name]
-            return replace(session, samples=_time_series(draft), spectra=spectra)
-    return replace(session, spectra=_spectra(draft))
+    other_rows = (
+        np.count_nonzero(~swept & np.isfinite(samples[q.VOLTAGE])) if has_series(draft.layout.sources) else 0
+    )
+    if other_rows <= swept.sum() / 2:
+        return replace(session, spectra=_spectra(draft))
+    spectra = _spectra(replace(draft, samples=dict(samples))) if swept.any() else {}
+    for name in _IMPEDANCE:
+        del samples[name]
+    return replace(session, samples=_time_series(draft), spectra=spectra)
 
 
 def _spectra(draft: Draft) -> Columns:
     samples = draft.samples
-    idle = ~(samples[q.FREQUENCY] > 0)
+    idle = samples[q.FREQUENCY] <= 0
     for name in _IMPEDANCE:
-        samples[name] = np.where(idle & (samples[q.FREQUENCY] <= 0), np.nan, samples[name])
+        samples[name] = np.where(idle, np.nan, samples[name])
     draft.keep_rows_with(_IMPEDANCE)
     _tidy_columns(draft)
     plausibility.check_temperatures(draft)
+    plausibility.check_imaginary_sign(draft)
     for name in (DATE, q.STEP_TYPE, q.STEP_TIME, q.RECORD, ENERGY_COUNTER):
         samples.pop(name, None)
     if COUNTER in samples:

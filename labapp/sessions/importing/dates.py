@@ -20,7 +20,7 @@ _DATE = re.compile(
 _EITHER_ORDER = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}")
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", re.IGNORECASE)
 _SERIAL_DAYS = (20_000, 80_000)  # since 1899-12-30, as spreadsheets and Access count: 1954 to 2119
-_SERIAL_DAY_OF_1970 = 25_569
+SERIAL_DAY_OF_1970 = 25_569
 _UNIX_S = (3e8, 5e9)
 
 
@@ -63,14 +63,14 @@ def parse_dates(cells: NDArray[Any], options: ImportOptions, decimal_mark: str =
 
 def _text(cell: Any) -> str:
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return " ".join(text.split())
+    return " ".join(text.replace("_", " ").split())
 
 
 def _from_numbers(numbers: Array) -> WallClock:
     known = numbers[np.isfinite(numbers)]
     typical = np.median(known) if len(known) else 0
     if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and np.ptp(known) < 3650:
-        return WallClock(np.round((numbers - _SERIAL_DAY_OF_1970) * 86400, 3))
+        return WallClock(np.round((numbers - SERIAL_DAY_OF_1970) * 86400, 3))
     for per_second in (1, 1e3, 1e6, 1e7, 1e9):
         if _UNIX_S[0] < typical / per_second < _UNIX_S[1]:
             return WallClock(numbers / per_second, is_utc=True)

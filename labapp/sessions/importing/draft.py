@@ -16,6 +16,10 @@ from labapp.sessions.importing.values import parse_duration_s, parse_number
 from labapp.sessions.session import row_count
 
 
+def _and_more(count: int) -> str:
+    return f" (and {count - 1} more)" if count > 1 else ""
+
+
 @dataclass
 class Draft:
     table: Table
@@ -57,7 +61,7 @@ class Draft:
     def describe_unreadable(self, name: str) -> str:
         cells = self.unreadable[name]
         line = self.table.first_line + cells.rows[0]
-        others = f" (and {len(cells.rows) - 1} more)" if len(cells.rows) > 1 else ""
+        others = _and_more(len(cells.rows))
         return f"line {line}: {cells.first_cell!r}{others} under {self.header(name)!r} is not a number"
 
     def keep_rows_with(self, keys: tuple[str, ...], measured: tuple[str, ...] = ()) -> None:
@@ -74,6 +78,8 @@ class Draft:
         for name in measured:
             if name in self.unreadable and not lacking[self.unreadable[name].rows].all():
                 self.warn(f"On {self.describe_unreadable(name)}, and counts as a missing reading.")
+            elif missing := np.count_nonzero(np.isnan(self.samples[name]) & ~lacking):
+                self.warn(f"The column {self.header(name)!r} lacks {missing} of its readings.")
         if lacking.any():
             self._say_what_is_lost(lacking, keys, measured or keys)
             self.keep_rows(~lacking)
@@ -85,7 +91,5 @@ class Draft:
         rows = rows[np.any([~np.isnan(self.samples[name][rows]) for name in measured], axis=0)]
         if len(rows):
             wanted = " or ".join(repr(self.header(name)) for name in keys)
-            line = self.table.first_line + rows[0]
-            self.warn(
-                f"{len(rows)} rows with no number under {wanted} were left out, the first on line {line}."
-            )
+            line, others = self.table.first_line + rows[0], _and_more(len(rows))
+            self.warn(f"Line {line}{others} has no number under {wanted}, and was left out.")

@@ -15,7 +15,7 @@ def _scaled(base: str, words: str = "") -> dict[str, float]:
 UNITS: dict[str, dict[str, float]] = {
     "s": dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "ssxxx"], 1.0)
     | dict.fromkeys(["h:min:sms", "h:min:s", "h:m:s", "hh:mm:ss", "hh:mm:ssxxx", "h:mm:ss", "hms"], 1.0)
-    | dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3)
+    | dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3)
     | dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0)
     | dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0)
     | dict.fromkeys(["d", "day", "days"], 86400.0),
@@ -35,6 +35,7 @@ UNITS: dict[str, dict[str, float]] = {
 }
 _ZERO_CELSIUS = {"k": 273.15, "kelvin": 273.15, "f": 32.0, "degf": 32.0, "fahrenheit": 32.0}
 KNOWN_UNITS = frozenset(unit for units in UNITS.values() for unit in units)
+_SENSORS = {"t1", "c1"}  # Digatron's units row names the sensor
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SEPARATED = re.compile(r"(.+)[/#,]\s*([^/#,]+)")
@@ -52,9 +53,9 @@ def _folded(text: str) -> str:
 
 
 def plain_name(text: str) -> str:
-    """Letters, digits and primes, and a leading minus, which marks a negated column."""
+    """Letters, digits and primes, and the first sign of -Im(Z) or |I|, which changes the meaning."""
     text = _folded(text)
-    return "-" * text.startswith("-") + re.sub(r"[^\w'%]|_", "", text).lstrip("'")
+    return text[:1] * text.startswith(("-", "|")) + re.sub(r"[^\w'%]|_", "", text).lstrip("'")
 
 
 def plain_unit(text: str) -> str:
@@ -66,11 +67,10 @@ def plain_unit(text: str) -> str:
 @lru_cache(maxsize=4096)
 def split_header(header: str) -> tuple[str, str]:
     """Current (mA), Current/mA and current_mA all give ("current", "ma"). No unit gives ""."""
-    header = header.strip()
+    header = unicodedata.normalize("NFKC", header.replace("º", "°")).strip()
     if match := _BRACKETED.fullmatch(header):
         return plain_name(match[1]), plain_unit(match[2])
-    for pattern in (_SEPARATED, _SPACED):
-        if (match := pattern.fullmatch(header)) and plain_unit(match[2]) in KNOWN_UNITS - {"t1", "c1"}:
-            if pattern is _SEPARATED or plain_unit(match[2]) != "1":
-                return plain_name(match[1]), plain_unit(match[2])
+    for pattern, units in ((_SEPARATED, KNOWN_UNITS - _SENSORS), (_SPACED, KNOWN_UNITS - _SENSORS - {"1"})):
+        if (match := pattern.fullmatch(header)) and plain_unit(match[2]) in units:
+            return plain_name(match[1]), plain_unit(match[2])
     return plain_name(header), ""

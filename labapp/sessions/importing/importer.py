@@ -1,6 +1,7 @@
 """From a file of any known kind to its tables, and from each table to a session."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -15,14 +16,15 @@ from labapp.sessions import quantities as q
 from labapp.sessions.importing import binary
 from labapp.sessions.importing.aliases import PLAIN
 from labapp.sessions.importing.contents import session_from
+from labapp.sessions.importing.dates import looks_like_date
 from labapp.sessions.importing.draft import Draft
 from labapp.sessions.importing.mapping import CLOCKS, Layout, Source, column_index, find_layout
 from labapp.sessions.importing.options import ImportOptions
 from labapp.sessions.importing.reading import holds_numbers, name_for
 from labapp.sessions.importing.recognise import kind_of, session_name
 from labapp.sessions.importing.table import Table
-from labapp.sessions.importing.text_table import read_text_table
-from labapp.sessions.importing.values import parse_number
+from labapp.sessions.importing.text_table import CUT_LINE, read_text_table
+from labapp.sessions.importing.values import looks_like_value, parse_number
 from labapp.sessions.session import Session
 
 _IGNORED = "none"
@@ -79,9 +81,11 @@ def import_contents(
 
 def layout_of(table: Table, options: ImportOptions) -> Layout:
     layout = find_layout(table.headers, options)
-    if layout.content is None and not options.column and _is_bare_spectrum(table):
+    if layout.content is None and _is_bare_spectrum(table):
         by_position = {"frequency": "1", "real": "2", "imaginary": "3"}
-        layout = find_layout(table.headers, options.model_copy(update={"column": by_position}))
+        layout = find_layout(
+            table.headers, options.model_copy(update={"column": by_position | options.column})
+        )
     return layout
 
 
@@ -149,7 +153,9 @@ def _other_columns(table: Table, layout: Layout, options: ImportOptions) -> dict
     others = {
         name_for(header): Source(index)
         for index, header in enumerate(table.headers)
-        if index not in taken and holds_numbers(table, index)
+        if index not in taken
+        and holds_numbers(table, index)
+        and not any(map(looks_like_date, table.cells(index)))
     }
     reserved = {"", "date", "capacity", "energy", *layout.sources, *q.QUANTITIES}
     return {name: source for name, source in others.items() if name not in reserved}
@@ -158,13 +164,23 @@ def _other_columns(table: Table, layout: Layout, options: ImportOptions) -> dict
 def read_plain_numbers(path: Path) -> dict[str, Array]:
     options = ImportOptions()
     table = next(iter(find_tables(path, options).values()), None)
-    headers = table.headers if table else []
-    filled = [n for n in range(len(headers)) if table and table.cells(n) and holds_numbers(table, n)]
+    filled = (
+        [index for index in range(len(table.headers)) if _is_meant_as_numbers(table, index)] if table else []
+    )
     if table is None or not filled:
         raise ValueError(f"{path} holds no column of numbers")
     draft = Draft.read(table, Layout(PLAIN, {str(index): Source(index) for index in filled}, None), options)
     if draft.unreadable:
         name = min(draft.unreadable, key=lambda name: draft.unreadable[name].rows[0])
         raise ValueError(f"{path}, {draft.describe_unreadable(name)}")
+    if CUT_LINE in table.warnings:
+        raise ValueError(f"{path}: the last line is cut off; complete it or delete it")
     draft.keep_rows(~np.all([np.isnan(column) for column in draft.samples.values()], axis=0))
-    return {headers[index] or f"column {index + 1}": draft.samples[str(index)] for index in filled}
+    return {table.headers[index] or f"column {index + 1}": draft.samples[str(index)] for index in filled}
+
+
+def _is_meant_as_numbers(table: Table, index: int) -> bool:
+    """Numbers typed with their units count, so that they are refused and not passed over."""
+    cells = [cell for cell in table.cells(index) if not looks_like_date(cell)]
+    numbers = sum(looks_like_value(cell) or bool(re.match(r"\s*[-(]?\d", str(cell))) for cell in cells)
+    return 2 * numbers > len(cells)

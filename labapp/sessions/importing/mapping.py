@@ -60,9 +60,8 @@ def find_layout(headers: Sequence[str], options: ImportOptions) -> Layout:
 
 def _dialect(headers: Sequence[str]) -> Dialect:
     names = {split_header(header)[0] for header in headers} | set(map(plain_name, headers))
-    if {"testtimes", "voltagev", "currenta"} <= names or {"testtimesecond", "voltagevolt"} <= names:
-        if any(" / " in header or header.lower() == q.TIME for header in headers):
-            return BDF
+    if {"test time / s", q.TIME} & {header.lower() for header in headers}:
+        return BDF
     matches = (
         d for d in aliases.DIALECTS if any(set(signature.split()) <= names for signature in d.signatures)
     )
@@ -104,7 +103,7 @@ def _sources(
         if name in known and (index := column_index(headers, header)) is not None:
             unit = split_header(headers[index])[1]
             sources[name] = Source(
-                index, unit if unit in UNITS[our_unit(name)] else "", headers[index][:1] == "-"
+                index, unit if unit in UNITS[our_unit(name)] else "", "-" in (headers[index][:1], header[:1])
             )
     spellings = _spellings(headers)
     for name, names in known.items():
@@ -119,7 +118,9 @@ def _sources(
 
 
 def column_index(headers: Sequence[str], wanted: str) -> int | None:
-    """By header, or by position from 1."""
+    """By header, or by position from 1. A leading minus asks for the column negated."""
+    if wanted.startswith("-") and wanted not in headers:
+        wanted = wanted[1:]
     for simplify in (str.strip, plain_name, lambda header: split_header(header)[0]):
         if (simple := simplify(wanted)) in (simplified := [simplify(header) for header in headers]):
             return simplified.index(simple)

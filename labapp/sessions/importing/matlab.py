@@ -44,6 +44,15 @@ def _tables(name: str, value: Any, depth: int) -> Iterator[tuple[str, Table]]:
             yield name, table_of_arrays(columns, "MATLAB")
         for key, item in fields.items():
             yield from _tables(f"{name}.{key}".lstrip("."), item, depth - 1)
+    elif (
+        isinstance(value, np.ndarray)
+        and value.ndim == 2
+        and value.dtype.kind in "fiu"
+        and value.shape[1] < 100
+    ):
+        yield name, table_of_arrays({f"column {n}": column for n, column in enumerate(value.T, 1)}, "MATLAB")
+    elif isinstance(value, list) and (joined := _joined_steps(value)):
+        yield name, table_of_arrays(joined, "MATLAB")
     elif isinstance(value, list) and depth:
         for number, item in enumerate(value, start=1):
             yield from _tables(f"{name}({number})", item, depth - 1)
@@ -54,6 +63,20 @@ def _vectors(fields: Struct) -> Columns:
     arrays = {key: array for key, array in arrays.items() if array.ndim == 1 and array.dtype.kind in "fiuOU"}
     longest = max(map(len, arrays.values()), default=0)
     return {key: array for key, array in arrays.items() if len(array) == longest}
+
+
+def _joined_steps(items: list[Any]) -> Columns:
+    """A list of steps on one clock, as in NASA's randomised sets, as one table; else nothing."""
+    fields = ("time", "voltage", "current", "type")
+    if len(items) < 2 or not all(isinstance(item, dict) and set(fields) <= item.keys() for item in items):
+        return {}
+    rows = [np.size(item["time"]) for item in items]
+    names = [name for name in (*fields[:3], "temperature") if name in items[0]]
+    return {
+        **{name: np.concatenate([np.ravel(item[name]) for item in items]) for name in names},
+        q.STEP_TYPE: np.repeat(np.array([item["type"] for item in items], object), rows),
+        q.STEP: np.repeat(np.arange(1, len(items) + 1), rows),
+    }
 
 
 def _is_operation(item: Any) -> bool:

@@ -19,7 +19,7 @@ _SIGNATURES: dict[bytes, Kind] = {
     b"\x1f\x8b": "gzip",
 }
 _REFUSALS = {
-    b"BIO-LOGIC MODULAR": "a binary BioLogic file; export it as text (.mpt) from EC-Lab or BT-Lab, and open that",
+    b"BIO-LOGIC MODULAR": "a binary BioLogic file; export it from EC-Lab or BT-Lab as text (.mpt)",
     b"PAR1": "a Parquet file; save it as CSV, and open that",
     b"SQLite format": "a database; open a running or interrupted test by its .h5 name",
     b"%PDF": "a PDF document, not a recording",

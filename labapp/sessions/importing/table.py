@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from labapp.sessions.importing.dates import looks_like_date
 from labapp.sessions.importing.headers import KNOWN_UNITS, plain_name, plain_unit, split_header
 from labapp.sessions.importing.mapping import find_layout
 from labapp.sessions.importing.options import ImportOptions
@@ -59,7 +60,8 @@ class Header:
 
 def is_data(row: Row) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
-    return bool(filled) and 3 * sum(map(looks_like_value, filled)) >= len(filled)
+    values = sum(map(looks_like_value, filled))
+    return values > 0 and 3 * (values + sum(map(looks_like_date, filled))) >= len(filled)
 
 
 def find_header(rows: Sequence[Row], options: ImportOptions) -> Header | None:
@@ -89,7 +91,7 @@ def _header_at(rows: Sequence[Row], number: int, options: ImportOptions) -> Head
     while names and not names[-1]:
         names.pop()
     following = range(number + 1, min(number + 50, len(rows)))
-    first = next((row for row in following if is_data(rows[row])), number + 1)
+    first = next((row for row in following if _holds_a_value(rows[row])), number + 1)
     units = next((rows[row] for row in range(number + 1, first) if _is_units(rows[row])), ())
     if first < len(rows):
         units = units or _units_beside(names, rows[first])
@@ -97,9 +99,13 @@ def _header_at(rows: Sequence[Row], number: int, options: ImportOptions) -> Head
         if isinstance(unit, str) and (plain_unit(unit) in KNOWN_UNITS) and not split_header(names[index])[1]:
             names[index] += f" ({unit.strip('[]() ')})"
     # Numbered columns would fit any row, so they cannot say which is the header.
-    named = {key: value for key, value in options.column.items() if not value.isdecimal()}
+    named = {key: value for key, value in options.column.items() if not value.lstrip("-").isdecimal()}
     content = find_layout(names, options.model_copy(update={"column": named})).content
     return Header(names, number, first, {None: 1, "capacities": 2}.get(content, 3))
+
+
+def _holds_a_value(row: Row) -> bool:
+    return is_data(row) or (any(map(looks_like_value, row)) and not _is_units(row))
 
 
 def _is_units(row: Row) -> bool:

@@ -14,12 +14,12 @@ import pandas as pd
 
 from analysis.progress import Progress
 from labapp.files.text import detect_encoding
-from labapp.sessions.importing.headers import plain_name
 from labapp.sessions.importing.lines import (
     QUOTED_LINE,
     SPACES,
     GamryCurve,
-    NewareLayers,
+    Layers,
+    joined_dates,
     split_line,
     unquoted,
 )
@@ -38,6 +38,7 @@ from labapp.sessions.memory import require_memory
 
 HEAD_CHARACTERS = 2_000_000  # the header must be within these
 BLOCK_CHARACTERS = 2_000_000
+CUT_LINE = "The last line is cut off, and was left out."
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -123,7 +124,8 @@ def read_text_table(path: Path, options: ImportOptions, progress: Progress) -> T
     if shape is None:
         raise ValueError(f"{path} holds no table of numbers")
     header, first = shape.header, shape.header.first_data_row
-    if shape.delimiter == SPACES and first < len(shape.lines) and ", " in shape.lines[first]:
+    first_row = "".join(shape.lines[first : first + 1])
+    if shape.delimiter == SPACES and "." in first_row and all(map(looks_numeric, first_row.split(","))):
         shape = _Shape(header, ",", shape.unquote, shape.lines)  # ZPlotW spaces its header but not its data
     require_memory(path.stat().st_size * min(1, 100 / max(1, len(head) / len(lines))) * 2, path)
     reader = _Reader(path, shape, progress)
@@ -150,8 +152,8 @@ def _require_fit(path: Path, shape: _Shape, examples: list[list[str]]) -> None:
         and not any("." in "".join(r) for r in spilled)
     ):
         raise ValueError(
-            f"{path}, line {shape.header.first_data_row + 1}: rows have more values than the header has names; "
-            "if commas are both the separator and the decimal mark, save it with semicolons"
+            f"{path}, line {shape.header.first_data_row + 1}: rows have more values than the header has "
+            "names; if commas are both the separator and the decimal mark, save it with semicolons"
         )
 
 
@@ -167,16 +169,16 @@ class _Reader:
         """Chooses what must be done to the lines below the header to leave a plain table."""
         shape = self._shape
         self._filters: list[Callable[[str], str]] = [unquoted] if shape.unquote else []
-        above = shape.rows(max(shape.header.row - 2, 0), max(shape.header.row, 0))
+        first = shape.header.first_data_row
+        if shape.delimiter == SPACES and any(
+            len(row) > len(self.headers) for row in shape.rows(first, first + 1)
+        ):
+            self._filters.append(joined_dates)
         if shape.lines[0].strip().upper().startswith("EXPLAIN"):
             self._filters.append(GamryCurve())
-        elif (
-            len(above) == 2
-            and shape.header.names[:2] == ["", ""]
-            and plain_name(above[0][0]).startswith(("cycle", "循环"))
-        ):
-            self._filters.append(NewareLayers(shape.delimiter, above))
-            self.headers = ["Cycle Index", "Step Index", "Step Type", *shape.header.names[2:]]
+        elif layers := Layers.under(shape.rows(0, shape.header.row + 1), shape.delimiter):
+            self._filters.append(layers)
+            self.headers = layers.headers(shape.header.names)
 
     def tidy(self, text: str) -> str:
         for step in self._filters:
@@ -236,7 +238,7 @@ class _Reader:
         if not is_cut:
             return text
         if is_data(last):
-            self.warnings.append("The last line is cut off, and was left out.")
+            self.warnings.append(CUT_LINE)
         return whole[: whole.rfind("\n") + 1]
 
     def _last_value_is_cut(self, cell: str, above: list[str]) -> bool:
@@ -247,9 +249,14 @@ class _Reader:
 
         if cell.count('"') % 2:
             return True
-        if not above or not all(map(looks_numeric, above)) or decimals(cell) >= min(map(decimals, above)):
-            return not looks_numeric(cell) and bool(above) and all(map(looks_numeric, above))
+        if not above or not all(map(looks_numeric, above)):
+            return False
+        if not looks_numeric(cell):
+            return bool(cell.strip()) and not is_missing(cell)
+        fewest = min(map(decimals, above))
+        if len(above) < 5 or fewest < 2 or decimals(cell) >= fewest or cell.strip() == "0":
+            return False
         if len(set(map(decimals, above))) == 1 and len(set(above)) > 1:
             return True
-        self.warnings.append(f"The file ends without a line end, so its last value ({cell}) may be cut off.")
+        self.warnings.append(f"The last value ({cell}) is short and has no line end, so it may be cut off.")
         return False

@@ -3,17 +3,20 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 MISSING = frozenset(["", "nan", "n/a", "#n/a", "na", "null", "none", "-", "--", "---", "–", "—"])
 
-_GROUPING = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'’\0\x1a\"", None))
+_STRAY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys('\0\x1a"', None))
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?,?|-|\.|:)\s*)?(\d+):(\d+):(\d+(?:[.,]\d*)?(?:[eE]-\d+)?)")
 _MINUTES = re.compile(r"(\d+):(\d\d(?:[.,]\d+)?)")
+_TWELVE_HOUR = re.compile(r"(\d+:\d+:[\d.,]+)\s*([ap])m", re.IGNORECASE)
 _EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 31)
 
 
@@ -25,9 +28,14 @@ def is_missing(cell: Any) -> bool:
     )
 
 
+def _tidied(text: str) -> str:
+    """Without spaces between thousands, or the apostrophe with which a spreadsheet keeps a number as text."""
+    return _GROUP_SPACE.sub("", unicodedata.normalize("NFKC", text).translate(_STRAY).strip().lstrip("'"))
+
+
 def looks_numeric(cell: Any) -> bool:
     if isinstance(cell, str):
-        return bool(_NUMBER.fullmatch(cell.translate(_GROUPING).strip()))
+        return bool(_NUMBER.fullmatch(_tidied(cell)))
     return isinstance(cell, int | float)
 
 
@@ -37,7 +45,7 @@ def find_decimal_mark(cells: Iterable[Any], if_ambiguous: str) -> str:
     ambiguous = set()
     for cell in cells:
         if isinstance(cell, str) and looks_numeric(cell):
-            text = cell.translate(_GROUPING).strip()
+            text = _tidied(cell)
             marks = re.findall(r"[.,]", text)
             if _AMBIGUOUS.fullmatch(text):
                 ambiguous.add(marks[0])
@@ -52,7 +60,7 @@ def parse_number(cell: Any, decimal_mark: str = ".") -> float:
     """NaN if the cell is no number."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float) else math.nan
-    text = cell.translate(_GROUPING).strip()
+    text = _tidied(cell)
     if not _NUMBER.fullmatch(text):
         return math.nan
     group_mark = "," if decimal_mark == "." else "."
@@ -73,6 +81,8 @@ def parse_duration_s(cell: Any) -> float:
             return (
                 int(days) * 86400 + int(hours) * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
             )
+        if match := _TWELVE_HOUR.fullmatch(cell.strip()):
+            return parse_duration_s(match[1]) % 43_200 + 43_200 * (match[2].lower() == "p")
         if match := _MINUTES.fullmatch(cell.strip()):
             return int(match[1]) * 60 + float(match[2].replace(",", "."))
     elif isinstance(cell, datetime.timedelta):

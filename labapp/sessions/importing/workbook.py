@@ -10,6 +10,7 @@ import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from analysis.progress import Progress
+from labapp.sessions.importing.lines import Layers
 from labapp.sessions.importing.mapping import CLOCKS, find_layout
 from labapp.sessions.importing.options import ImportOptions
 from labapp.sessions.importing.table import (
@@ -26,7 +27,7 @@ from labapp.sessions.importing.text_table import DECIMAL_MARKS
 from labapp.sessions.importing.values import find_decimal_mark, parse_duration_s, parse_number
 from labapp.sessions.quantities import RECORD
 
-_SUMMARY_SHEET = re.compile(r"statistic|^steps?$|^events$|^setup$|spectra$", re.IGNORECASE)
+_SUMMARY_SHEET = re.compile(r"statistic|^steps?$|^events$|^setup$|spectra$|^acim", re.IGNORECASE)
 _PART_NUMBER = re.compile(r"[\s_(-]*\d+\)?$")
 _MAX_CELLS = 100_000_000
 
@@ -88,7 +89,10 @@ def _position(cell: Any) -> float:
 
 
 def _table(header: Header, rows: Rows, options: ImportOptions) -> Table:
-    data = rows[header.first_data_row :]
+    names, data = header.names, rows[header.first_data_row :]
+    if layers := Layers.under(rows[: header.row + 1]):
+        names = layers.headers(names)
+        data = [layers.flattened(row) or [""] * len(names) for row in data]
 
     def blocks(wanted: Collection[int], as_text: Collection[int]) -> Iterator[Block]:
         yield {index: np.array([row[index] for row in data], object) for index in wanted}
@@ -97,4 +101,4 @@ def _table(header: Header, rows: Rows, options: ImportOptions) -> Table:
     cells = (cell for row in examples for cell in row)
     decimal_mark = DECIMAL_MARKS.get(options.decimal_mark) or find_decimal_mark(cells, if_ambiguous=",")
     preamble = preamble_text(rows[: max(header.row, 0)])
-    return Table(header.names, examples, blocks, header.first_data_row + 1, decimal_mark, preamble)
+    return Table(names, examples, blocks, header.first_data_row + 1, decimal_mark, preamble)
