@@ -66,7 +66,7 @@ def _named_values(context: click.Context, option: click.Parameter, pairs: tuple[
     "--speed", default="1", callback=_speed, metavar="N|max", help="Virtual bench: times real time."
 )
 @click.option("--initial-soc", type=float, help="Virtual bench: the cell's SOC at the start, 0 to 1.")
-@click.option("--model", type=click.Choice(["circuit", "physics"]), default="circuit", help="Virtual bench.")
+@click.option("--model", type=click.Choice(["circuit", "physics"]), help="Virtual bench: the cell's model.")
 @click.option("--seed", type=int, default=0, help="Virtual bench: for the sensors' noise.")
 @answers
 def run(

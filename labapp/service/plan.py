@@ -13,7 +13,6 @@ from labapp.sessions.journal import is_unfinished, journal_folder
 from labapp.studies.preview_check import prepare
 from protocols.equipment import Equipment
 from protocols.program import Program
-from protocols.safety import unusual_limits
 
 LEAST_FREE_BYTES = 100_000_000  # about two weeks at one sample a second
 IDLE_STEP = "Rest for 10000 days"
@@ -47,7 +46,7 @@ def make_plan(request: RunRequest, equipment: Equipment, protocol: str | None = 
         raise ValueError(
             "the cell has a min_charge_temperature_c, so charging it needs a thermometer on the bench"
         )
-    confirmations = (*unusual_limits(cell), *checked.confirmations)
+    confirmations = tuple(checked.confirmations)
     if confirmations and not request.confirm_unusual_limits:
         raise ValueError(
             f"this goes beyond the usual limits of a lithium-ion cell: {'; '.join(confirmations)}. "

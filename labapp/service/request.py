@@ -56,8 +56,11 @@ class RunRequest(BaseModel):
         title="Initial SOC (0 to 1)",
         description="Of the simulated cell; by default full before a discharge, and otherwise half full.",
     )
-    model: Literal["circuit", "physics"] = Field(
-        "circuit", title="Cell model", description="Behind the simulated cell.", json_schema_extra=ADVANCED
+    model: Literal["circuit", "physics"] | None = Field(
+        None,
+        title="Cell model",
+        description="Behind the simulated cell; by default the one that the preview uses.",
+        json_schema_extra=ADVANCED,
     )
     seed: int = Field(
         0, ge=0, title="Seed", description="Of the simulated sensors' noise.", json_schema_extra=ADVANCED

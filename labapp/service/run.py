@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from instruments.errors import InstrumentError, LinkError
-from instruments.roles import ManualCharger, Program
+from instruments.roles import Program
 from labapp.service.chambers import ChamberConflict
 from labapp.service.notify import Notifier
 from labapp.service.plan import Plan
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 GAP_S = 10.0  # a sample this late follows a suspend, not a slow instrument
 WALL_STEP_S = 5.0
-CHAMBER_PERIOD_S = 5.0  # a chamber is slow, and reading it costs as much as all the rest
+FULL_READING_PERIOD_S = 5.0  # of the chamber and an idle supply too, which would slow every sample
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
 LEAST_SPACING_S = 0.01
 
@@ -69,7 +69,7 @@ class Run:
         self.halted = False  # another thread is switching everything off
         self._origin_s = self.pace.now_s() - self.time_s
         self._wall_offset_s = self.pace.unix_s() - self.time_s
-        self._due_s = self._chamber_due_s = self.time_s
+        self._due_s = self._full_reading_due_s = self.time_s
         self._retry_s, self._lost_at_s = FIRST_RETRY_S, 0.0
         self._commanded: SetPoint | None = None
         self._chamber_c: float | None = None
@@ -187,10 +187,10 @@ class Run:
         wiring, time_s, period_s = self.wiring, self.time_s, self.plan.request.period_s
         self.missed_samples += int(max(time_s - self._due_s, 0.0) / period_s)
         wiring.expect_chamber(self.station.claims.set_point_c)
-        with_chamber = time_s >= self._chamber_due_s
-        reading = wiring.measure(with_chamber)
-        if with_chamber:
-            self._chamber_due_s = time_s + CHAMBER_PERIOD_S - FOLLOW_UP_S
+        everything = time_s >= self._full_reading_due_s
+        reading = wiring.measure(everything)
+        if everything:
+            self._full_reading_due_s = time_s + FULL_READING_PERIOD_S - FOLLOW_UP_S
         if self.halted:
             self._due_s = time_s + period_s
             return
@@ -259,10 +259,7 @@ class Run:
             self.event("step", f"The load reached its own cut-off, {self.monitor.trip.min_voltage_v:g} V")
         for kind, text in decision.events:
             if kind == "prompt":
-                is_external = decision.set_point.mode == "external"
-                self.alert(
-                    kind, "waiting for you", f"{text} {ManualCharger.WARNING}" if is_external else text
-                )
+                self.alert(kind, "waiting for you", text)
             elif kind != "finished" and not self.plan.is_manual:
                 self.event(kind, text)
 

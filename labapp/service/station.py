@@ -36,11 +36,14 @@ def virtual_station(
     """A new simulated cell among emulators, on a clock of its own."""
     from instruments.emulators.virtual_bench import VirtualBench
     from labapp.studies.cell_models import plant_for
+    from labapp.studies.preview import usual_model
 
     plan = make_plan(request, equipment_of(config, channel))
     soc = starting_soc(plan.program) if request.initial_soc is None else request.initial_soc
     state = saved_cell or {"soc": soc, "temperature_c": ROOM_C}
-    plant = plant_for(plan.cell, request.model, state["soc"], state["temperature_c"])
+    plant = plant_for(
+        plan.cell, request.model or usual_model(plan.cell), state["soc"], state["temperature_c"]
+    )
     if isinstance(plant, CircuitPlant):
         plant.health = state.get("health", 1.0)
         for fault, size in state.get("faults", {}).items():

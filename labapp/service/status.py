@@ -43,7 +43,7 @@ def channel_status(channel: "Channel") -> Message:
         "voltage_v": reading.voltage_v,
         "current_a": reading.current_a if is_active or not channel.config.virtual else wiring and 0.0,
         "temperature_c": reading.temperature_c,
-        "chamber_c": reading.chamber_c,
+        "chamber_c": wiring and wiring.chamber_c,
         "instruments": _instruments(channel, wiring),
         "protections": _protections(channel, wiring) if wiring and is_active else [],
     }
@@ -112,7 +112,7 @@ def _values(channel: "Channel", wiring: Wiring, role: str) -> Message:
     if role == "chamber":
         set_point_c = channel.station and channel.station.claims.set_point_c
         is_on = wiring.chamber_is_on or set_point_c is not None
-        return {"output": is_on, "set_point": set_point_c, "temperature_c": wiring.last.chamber_c}
+        return {"output": is_on, "set_point": set_point_c, "temperature_c": wiring.chamber_c}
     instrument = getattr(wiring, role)
     reading = wiring.load_reading if role == "load" else wiring.charger_reading
     set_point = wiring.set_point

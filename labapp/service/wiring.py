@@ -7,12 +7,13 @@ from dataclasses import replace
 from instruments.bench import Bench
 from instruments.errors import InstrumentError, Refused
 from instruments.roles import Charger, Cutoffs, ManualCharger, Mode, PowerInstrument, Program, Reading
-from labapp.studies.preview_check import equipment_of
+from labapp.studies.preview_check import equipment_of, with_ratings
 from protocols.equipment import Equipment
 from protocols.safety import Breach, Demand, Measurement, TripLevels
 from protocols.signals import CHARGE, DISCHARGE, SetPoint
 
 REST = SetPoint()
+SECOND_PROBES = ("sink", "second")
 NO_READING = Reading(math.nan, 0.0, False)
 # A load that is off has reached its cut-off only if the cell's resistance can explain that.
 HIGHEST_RESISTANCE_OHM_AH, CUT_OFF_REACH_V = 1.0, 0.3
@@ -38,6 +39,7 @@ class Wiring:
         self.last = Measurement(math.nan, math.nan)
         self.load_reading = self.charger_reading = NO_READING
         self.chamber_is_on = self._chamber_was_wrongly_off = False
+        self.chamber_c = math.nan
         self.fault: Breach | None = None  # that the last readings reported
         self.load_has_cut_off = False
         self.maybe_on: dict[str, str] = {}  # why each instrument has not confirmed that it is off
@@ -45,6 +47,14 @@ class Wiring:
         self._watcher = (
             None if any(i.sees_cell_when_off for i in self.power) else next(iter(self.power), None)
         )
+        self._has_blind_supply = (
+            isinstance(self.charger, Charger)
+            and not self.charger.sees_cell_when_off
+            and self._watcher is None
+        )
+        # The probe that a chamber regulates on cannot show both the cell and the air around it.
+        probe = getattr(self.chamber and self.chamber.settings, "probe", None)
+        self._has_one_probe = self.thermometer is self.chamber and probe not in SECOND_PROBES
         self._cutoffs = Cutoffs(0.0, 0.0)
         self._capacity_ah = 1.0
 
@@ -66,13 +76,7 @@ class Wiring:
 
     def equipment(self) -> Equipment:
         """With the ratings that the instruments gave on connecting."""
-        equipment = equipment_of(self.bench.config, self.channel)
-        if self.load:
-            rating = self.load.rating
-            equipment = replace(equipment, max_load_a=rating.current_a, max_load_w=rating.power_w)
-        if isinstance(self.charger, Charger):
-            equipment = replace(equipment, max_charger_a=self.charger.rating.current_a)
-        return equipment
+        return with_ratings(equipment_of(self.bench.config, self.channel), self.load, self.charger)
 
     def arm(self, trip: TripLevels, capacity_ah: float) -> None:
         """Leaves the cell at rest, and being measured."""
@@ -140,13 +144,16 @@ class Wiring:
         if chamber_c != self.demand.chamber_c:
             self.demand = self.demand._replace(chamber_c=chamber_c)
 
-    def measure(self, with_chamber: bool = True) -> Measurement:
-        """Without the chamber, its last reading stands. The cell's own probe is always read."""
+    def measure(self, everything: bool = True) -> Measurement:
+        """Short of everything, it leaves out the chamber and a supply that is off and cannot see the cell."""
         self.fault = None
         load = self.load_reading = self.load.read() if self.load else NO_READING
-        charger = load
-        if self.charger is not self.load:
-            charger = self.charger.read() if self.charger else NO_READING
+        if self.charger is self.load:
+            charger = load
+        elif self.charger and (everything or self._on is self.charger or not self._has_blind_supply):
+            charger = self.charger.read()
+        else:
+            charger = NO_READING
         self.charger_reading = charger
         direction = self.set_point.direction
         by_charger = (
@@ -157,8 +164,10 @@ class Wiring:
             main, other = other, main
         second_v = math.nan if other is main else other.voltage_v
         temperature_c = self.thermometer.read_temperature_c() if self.thermometer else math.nan
-        chamber_c = self._read_chamber() if with_chamber else self.last.chamber_c
-        reading = Measurement(main.voltage_v, main.current_a, temperature_c, chamber_c, second_v)
+        if everything:
+            self._read_chamber()
+        ambient_c = math.nan if self._has_one_probe else self.chamber_c
+        reading = Measurement(main.voltage_v, main.current_a, temperature_c, ambient_c, second_v)
         self._look_for_faults(load, charger, reading)
         self.last = reading
         return reading
@@ -169,10 +178,10 @@ class Wiring:
             with suppress(InstrumentError):
                 self._read_chamber()
 
-    def _read_chamber(self) -> float:
+    def _read_chamber(self) -> None:
         if self.chamber is None:
-            return math.nan
-        temperature_c, self.chamber_is_on, fault = self.chamber.read()
+            return
+        self.chamber_c, self.chamber_is_on, fault = self.chamber.read()
         if fault:
             self.fault = Breach("instrument", f"{self.chamber.name} reports: {fault}")
         # A controller takes a moment to start, so one reading is not enough.
@@ -180,7 +189,6 @@ class Wiring:
         if is_wrongly_off and self._chamber_was_wrongly_off and not fault:
             self.fault = Breach("output", f"{self.chamber.name} has switched itself off")
         self._chamber_was_wrongly_off = is_wrongly_off
-        return temperature_c
 
     def _look_for_faults(self, load: Reading, charger: Reading, reading: Measurement) -> None:
         self.load_has_cut_off = False

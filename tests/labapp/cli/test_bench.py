@@ -59,7 +59,7 @@ def test_run_status_and_controls(cli, tmp_path):
         assert "Rest for 1 h" in cli("status")
         assert cli("stop --json")["channels"]["A"]["result"] == "stopped"
         with h5py.File("b.h5") as file:
-            assert b"all is well" in file["events/message"][:].tolist()
+            assert b"all is well" in file["events"]["message"].tolist()
 
         tripped = cli("run deep.yaml --cell cell.yaml -o c.h5 --speed max --initial-soc 0.1 --json", 3)
         assert tripped["trip"]["limit"] == "min_voltage_v"

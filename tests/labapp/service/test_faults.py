@@ -57,6 +57,21 @@ def test_a_breach_switches_off_and_names_its_limit(tmp_path, step, fault, limit,
     assert messages(session, "trip") == [trial.run.trip["message"]]
 
 
+@pytest.mark.parametrize(
+    ("by_hand", "cause"),
+    [
+        (lambda wiring: wiring.charger.charge(0.01, 4.0), "charger is on"),
+        (lambda wiring: wiring.load.switch_off(), "load has switched itself off"),
+        (lambda wiring: wiring.chamber.switch_off(), "chamber has switched itself off"),
+    ],
+)
+def test_a_hand_on_a_panel_trips(tmp_path, by_hand, cause):
+    trial = Trial(tmp_path, "Set temperature to 25 degC", "Discharge at 0.5 A until 3 V").advance(10)
+    by_hand(trial.run.wiring)
+    assert cause in trial.advance(11).run.trip["message"]
+    assert (trial.run.save().status, trial.rig.outputs_on) == ("tripped", 0)
+
+
 def test_a_cold_cell_is_never_put_on_charge(tmp_path):
     trial = Trial(tmp_path, CHARGE, limits=WARM, before=sets("temperature_c", -5.0))
     assert trial.finish(1).samples["current_ampere"].max() == 0

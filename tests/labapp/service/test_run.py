@@ -35,6 +35,14 @@ def test_a_cycle_moves_the_charge_that_its_steps_state(tmp_path, bench):
     assert not is_unfinished(trial.path)
 
 
+def test_the_chamber_is_recorded_as_ambient_only_if_the_cell_has_a_probe_of_its_own(tmp_path):
+    session = Trial(tmp_path, "Rest for 3 s").finish()
+    assert np.isnan(session.samples["ambient_temperature_celsius"]).all()
+    config = bench_of(load="bk8500", chamber="meerstetter", thermometer="ntc-multimeter")
+    session = Trial(tmp_path, "Rest for 3 s", config=config, overwrite=True).finish()
+    assert session.samples["ambient_temperature_celsius"] == pytest.approx(23, abs=0.2)
+
+
 def test_sparse_logging_keeps_both_sides_of_an_edge_and_all_the_charge(tmp_path):
     wave = "Square wave between 0.5 A and 1.5 A with period 2 s for 200 s (log every 1 h)"
     session = Trial(tmp_path, "Discharge at 1 A for 100 s (log every 1 h)", wave).finish()
@@ -115,7 +123,7 @@ def test_unusual_limits_take_a_confirmation_that_the_session_records(tmp_path):
     with pytest.raises(ValueError, match=r"min_voltage_v is 0\.5 V"):
         Trial(tmp_path, "Rest for 2 s", **abuse)
     session = Trial(tmp_path, "Rest for 2 s", confirm_unusual_limits=True, **abuse).finish()
-    assert "night shift confirmed: min_voltage_v is 0.5 V" in messages(session, "confirmation")[0]
+    assert "night shift confirmed: the cell's min_voltage_v is 0.5 V" in messages(session, "confirmation")[0]
     assert "0.5 V" in session.setup["confirmed"]
 
 
