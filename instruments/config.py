@@ -18,7 +18,11 @@ from instruments.registry import find_driver
 from instruments.roles import ROLES, Chamber, ManualCharger, PowerInstrument, Thermometer, roles_of
 from instruments.settings import Settings
 
-VIRTUAL_DRIVERS = {"load": "bk8500", "charger": "rigol-dp800", "chamber": "meerstetter"}
+VIRTUAL_INSTRUMENTS = {
+    "load": {"driver": "bk8500"},
+    "charger": {"driver": "rigol-dp800", "remote_sense": True},  # which makes it the 10 A DP811
+    "chamber": {"driver": "meerstetter"},
+}
 
 
 def _number_as_text(name: Any) -> Any:
@@ -153,8 +157,8 @@ def _require_separate_outputs(sharing: Mapping[str, Settings]) -> None:
 
 def virtual_config(channels: Iterable[str] = ("A",)) -> BenchConfig:
     """A load, a supply and a TEC for each channel."""
-    names = {channel: {role: f"{role}-{channel}" for role in VIRTUAL_DRIVERS} for channel in channels}
+    names = {channel: {role: f"{role}-{channel}" for role in VIRTUAL_INSTRUMENTS} for channel in channels}
     instruments = {
-        name: {"driver": VIRTUAL_DRIVERS[role]} for roles in names.values() for role, name in roles.items()
+        name: VIRTUAL_INSTRUMENTS[role] for roles in names.values() for role, name in roles.items()
     }
     return BenchConfig.model_validate({"virtual": True, "instruments": instruments, "channels": names})

@@ -81,7 +81,7 @@ class Bk8500(Load):
     gap_s = 1 / 15
 
     settings: Bk8500Settings
-    _mode = Mode.CURRENT
+    _mode: Mode | None = None  # as confirmed since arming
     _level_counts: int | None = None
     _has_battery_function = False
 
@@ -100,6 +100,7 @@ class Bk8500(Load):
         return Identity("B&K Precision or ITECH", model, serial, f"{reply[9]:x}.{reply[8]:02x}")
 
     def _prepare(self) -> None:
+        self._armed_at_upset = None  # out of remote control, anything may have been set on the panel
         self._write(Command.REMOTE, 1)
 
     def _arm(self, cutoffs: Cutoffs) -> None:
@@ -112,12 +113,12 @@ class Bk8500(Load):
             self._has_battery_function = True
         except _UnknownCommand:  # the 8500B may lack it
             self._has_battery_function = False
-        self._mode = Mode.CURRENT
+        self._mode = None
 
     def _describe_protections(self, cutoffs: Cutoffs) -> tuple[str, ...]:
         stop = f"stops discharging at {cutoffs.min_voltage_v:g} V"
         clamp = f"sinks at most {self._sink_limit_a(cutoffs):g} A"
-        if self._mode is Mode.CURRENT and self._has_battery_function:
+        if self._mode in (None, Mode.CURRENT) and self._has_battery_function:
             return stop, clamp
         return () if self._mode is Mode.VOLTAGE else (clamp,)
 
@@ -129,11 +130,13 @@ class Bk8500(Load):
                 self._set_level(level_command, counts)
             return
         self._on = False
-        self._write(Command.INPUT, 0)
         has_cutoff = mode is Mode.CURRENT and self._has_battery_function
-        self._set(Command.MODE, mode_number)
-        self._set(Command.FUNCTION, BATTERY_FUNCTION if has_cutoff else FIXED_FUNCTION)
-        self._mode = mode
+        if mode is not self._mode:  # five exchanges, which a profile cannot spare at every pulse
+            self._mode = None
+            self._write(Command.INPUT, 0)
+            self._set(Command.MODE, mode_number)
+            self._set(Command.FUNCTION, BATTERY_FUNCTION if has_cutoff else FIXED_FUNCTION)
+            self._mode = mode
         self._set_level(level_command, counts)
         self._write(Command.INPUT, 1)
         self._on = True

@@ -87,6 +87,10 @@ def test_sends_off_mode_level_on_and_reads_each_back():
     bench.it.discharge(Mode.CURRENT, 1.5)
     assert [request[2] for request in requests] == [0x21, 0x28, 0x29, 0x5D, 0x5E, 0x2A, 0x2B, 0x21, 0x5F]
     assert (requests[0], requests[3][3], requests[5]) == (INPUT_OFF, 4, CC_1_5_A)
+    bench.it.switch_off()
+    requests.clear()
+    bench.it.discharge(Mode.CURRENT, 1.5)
+    assert [request[2] for request in requests] == [0x2A, 0x2B, 0x21, 0x5F]
 
 
 def test_a_short_circuit_left_on_the_panel_is_undone():
@@ -117,12 +121,15 @@ def test_a_level_acknowledged_but_not_taken_leaves_the_input_off():
     assert bench.rig.outputs_on == 0
 
 
-def test_switches_off_after_someone_presses_local():
+def test_switches_off_and_arms_again_after_someone_presses_local():
     bench = Solo("bk8500").armed()
     bench.it.discharge(Mode.CURRENT, 1)
     bench.device.remote = False
+    bench.device.values.update({0x5D: 1, 0x4E: 0})
     bench.it.switch_off()
     assert bench.rig.outputs_on == 0
+    bench.it.discharge(Mode.CURRENT, 1)
+    assert (bench.rig.current_a, bench.device.values[0x4E]) == (-1, 2900)
 
 
 def test_reports_a_reversed_cell():
