@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 
 from labapp.files.cell_file import load_cell
+from labapp.studies.result import Result
 
 DEFAULT_CELL = "generic-18650"
 
@@ -21,6 +22,7 @@ class Workspace(QObject):
         self.folder = folder or Path.cwd()
         self.paths: list[Path] = []  # the data that the analysis tabs work on
         self.bench_path: Path | None = None  # None is the virtual bench
+        self.results: dict[str, Result] = {}  # by study, the one that its tab shows
         self.cell_source = ""  # a file or a library name; empty until the user chooses
         self.cell = load_cell(DEFAULT_CELL)
 

@@ -32,6 +32,7 @@ class CurveItem(pg.PlotCurveItem):
             symbol=symbol, size=9 if symbol == "x" else 5, pen=None, brush=colour
         )
         self._symbols.setParentItem(self)
+        self.setZValue(-0.5 if style == "points" else 0)  # a fitted line lies on its data
 
     def set_points(self, x: Array, y: Array) -> None:
         self._drawn_for = None

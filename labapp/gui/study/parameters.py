@@ -24,8 +24,7 @@ class ParameterTable(QWidget):
         self._slide_from: float | None = None
         self.table = QTableWidget(0, 3, wordWrap=False)
         self.table.setHorizontalHeaderLabels(["Parameter", "Value", "Error"])
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-        self.table.horizontalHeader().setStretchLastSection(True)
+        self.table.horizontalHeader().setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
@@ -49,9 +48,10 @@ class ParameterTable(QWidget):
             self._fill_row(index, parameter, editable, lockable)
         self.table.blockSignals(False)
         if not same_rows:
-            self.table.setCurrentCell(0, VALUE)
+            self.table.setCurrentCell(0, NAME)
         if self._slide_from is None:
-            self.table.resizeColumnsToContents()
+            self.table.resizeColumnToContents(VALUE)
+            self.table.resizeColumnToContents(ERROR)
         self.slider.setVisible(editable)
         self.setVisible(bool(parameters))
 
@@ -73,7 +73,7 @@ class ParameterTable(QWidget):
         name, value, error = items = [QTableWidgetItem(text) for text in texts]
         for item in items:
             item.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
-        name.setToolTip(f"{parameter.name}{unit}" + ". Tick to hold it in the next fit." * lockable)
+        name.setToolTip(f"{texts[NAME]}: {parameter.name}" + ". Tick to hold it in the next fit." * lockable)
         error.setToolTip(f"One standard error {format_error(parameter.standard_error) or 'is not known'}")
         if lockable:
             name.setFlags(name.flags() | Qt.ItemFlag.ItemIsUserCheckable)

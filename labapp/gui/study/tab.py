@@ -97,6 +97,7 @@ class StudyTab(QSplitter):
         """A result must never sit beside data that it did not come from."""
         self.tasks.cancel()
         self.result = self._fitted = None
+        self._workspace.results.pop(self._name, None)
         self.form.set_values({name: self._fields[name].default for name in self._dragged - self._required()})
         self._dragged.clear()
         self.parameters.reset(unlock=True)
@@ -125,7 +126,7 @@ class StudyTab(QSplitter):
         self._show(result, keep_zoom=False)
 
     def _show(self, result: Result, *, keep_zoom: bool) -> None:
-        self.result = result
+        self.result = self._workspace.results[self._name] = result
         lines = [result.summary, *(f"⚠ {warning}" for warning in result.warnings)]
         lines += ["The data are simulated."] * result.provenance["simulated"]
         self.summary.setPlainText("\n\n".join(lines))
