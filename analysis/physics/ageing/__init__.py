@@ -1,0 +1,1 @@
+"""How the electrochemical model ages, and the filter that measures how far a cell has."""
