@@ -15,7 +15,7 @@ class Fault(NamedTuple):
 
 FAULTS = {
     "loose_contact": Fault("Raised resistance or a loose contact", "ohm", 0.1, -1),
-    "lost_capacity": Fault("Lost capacity", "share", 0.3, 0),
-    "soft_short": Fault("A leak or soft short", "A", 0.3, 1),
+    "lost_capacity": Fault("Lost capacity", "share", 0.4, 0),
+    "soft_short": Fault("A leak or soft short", "A", 0.5, 1),
     "sensor_offset": Fault("Voltage sensor offset", "V", -0.1, 0),
 }

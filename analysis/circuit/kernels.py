@@ -67,13 +67,21 @@ def _bilinear(packed: Array, corner: int, across: float, up: float) -> float:
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
+def surface_soc(packed: Array, soc: float, diffusion_lag_a: float, temperature_c: float) -> float:
+    row, up = _locate((temperature_c - COLDEST_C) * (1 / STEP_K), TEMPERATURE_POINTS)
+    return soc + diffusion_lag_a * (
+        packed[DEPTHS + row] + up * (packed[DEPTHS + row + 1] - packed[DEPTHS + row])
+    )
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def circuit_terms(
     packed: Array, soc: float, lags_a: Lags, temperature_c: float
 ) -> tuple[float, float, float]:
     """(ocv_v, polarisation_v, series_ohm): the voltage is ocv + polarisation + series * current."""
     row, up = _locate((temperature_c - COLDEST_C) * (1 / STEP_K), TEMPERATURE_POINTS)
-    depth_per_a = packed[DEPTHS + row] + up * (packed[DEPTHS + row + 1] - packed[DEPTHS + row])
-    column, across = _locate((soc + depth_per_a * lags_a[3] - LOWEST_SOC) * (1 / SOC_STEP), SOC_POINTS)
+    surface = surface_soc(packed, soc, lags_a[3], temperature_c)
+    column, across = _locate((surface - LOWEST_SOC) * (1 / SOC_STEP), SOC_POINTS)
     corner = TABLES + (row * SOC_POINTS + column) * COLUMNS
     linear_v = _bilinear(packed, corner + 2, across, up) * lags_a[0]
     polarisation_v = (

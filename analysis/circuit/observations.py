@@ -52,7 +52,7 @@ class Observations:
 
 
 def observe(runs: Sequence[Run], capacity_ah: float, reference_c: float) -> Observations:
-    """Takes runs with no missing readings. Means are a second long after a step, and lengthen while the current is steady."""
+    """Takes readable runs. Means are a second long after a step, and lengthen under a steady current."""
     histories, columns, all_steps = [], [], 0
     for index, run in enumerate(runs):
         dt_s = np.maximum(np.diff(run.time_s, prepend=run.time_s[0]), 0)

@@ -1,4 +1,4 @@
-"""The unknowns of a circuit fit that people see, edit and lock. Each resistance stands for its whole curve."""
+"""The unknowns of a circuit fit that people see, edit and lock. A resistance scales its whole curve."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Where a circuit fit starts: the SOC of each run, a rough OCV and a rough resistance, from the data alone."""
+"""Where a circuit fit starts: the SOC of each run, a rough OCV and a rough resistance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -13,7 +13,7 @@ from analysis.run import Array
 DYNAMIC_STEPS = 12  # for each run: fewer than this is constant current
 _SOC = (0.0, 0.03, 0.07, 0.12, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1.0)
 _UNSEEN = 1.5  # errors on a new run, over those on the fitted ones
-# What no fit can see in its own residuals: the cell rests, ages and is charged a little differently each time.
+# What no fit sees in its residuals: a cell rests, ages and is charged a little differently each time.
 _NEW_RUN_V, _NEW_RUN_CAPACITY, _NEW_RUN_RESISTANCE = 0.003, 0.008, 0.04
 _STEADY_ONLY_V, _STEADY_ONLY_RESISTANCE = 0.01, 0.15
 _PLUNGE_V = 0.1

@@ -8,21 +8,21 @@ import numpy as np
 from pydantic import Field
 
 from analysis.circuit.fit import CircuitFit, fit_circuit
-from analysis.circuit.model import CircuitModel
 from analysis.circuit.screening import ratings_for, usable_runs
 from analysis.circuit.start import Ratings
+from analysis.diagnosis.bank import HEALTHY, condition_of
 from analysis.errors import InsufficientData
 from analysis.ocv.swings import find_discharges
 from analysis.ocv.three_zone import fit_empirical
 from analysis.progress import Progress, part_of
 from analysis.run import Run
-from analysis.spectra.saved import Condition
 from analysis.temperature.capacities import usable_capacities
 from analysis.temperature.fit import fit_vtf
-from labapp.files.cell_file import Cell, Section, parse_cell
+from labapp.files.cell_file import Cell, Section
 from labapp.sessions.session import Columns, Session
 from labapp.studies.circuit_plots import circuit_plots
-from labapp.studies.conditions import ConditionName, condition_from, with_condition
+from labapp.studies.conditions import ConditionName, with_condition
+from labapp.studies.fit_results import known_cell
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings, Study
 
@@ -109,9 +109,9 @@ def fit_cell(sessions: Sequence[Session], settings: FitCellSettings, progress: P
 
 
 def _recorded_cell(sessions: Sequence[Session]) -> Cell | None:
-    """The limits that one of our own sessions was run with."""
-    texts = [session.setup["cell"] for session in sessions if session.setup.get("cell")]
-    return parse_cell(texts[0]).model_copy(update={"models": {}, "fitted_from": {}}) if texts else None
+    """The limits that one of our own sessions was run with, without the models it had then."""
+    cell = known_cell(None, sessions)
+    return cell and cell.model_copy(update={"models": {}, "fitted_from": {}})
 
 
 def _ratings(runs: Sequence[Run], settings: FitCellSettings, cell: Cell | None) -> Ratings:
@@ -127,7 +127,7 @@ def _ratings(runs: Sequence[Run], settings: FitCellSettings, cell: Cell | None) 
 
 def _keeps_models(cell: Cell, condition: str | None) -> bool:
     """The fit of a faulty cell must not replace the models of the healthy one."""
-    return condition not in (None, "healthy") and "circuit" in cell.models
+    return condition not in (None, HEALTHY) and "circuit" in cell.models
 
 
 def _other_models(runs: Sequence[Run], ratings: Ratings, warnings: list[str]) -> dict[Section, Any]:
@@ -165,7 +165,7 @@ def _result(fit: CircuitFit, context: _Context) -> Result:
         cell, sections = cell.with_model("circuit", model), ["circuit", *sections]
     saved = [_TITLES[section] for section in sections]
     if context.condition:
-        cell = with_condition(cell, context.condition, _as_condition(model))
+        cell = with_condition(cell, context.condition, condition_of(model))
         saved.append(f"condition {context.condition!r}")
     error_v = _error_v(fit, np.full(len(fit.soc), True))
     runs = _runs_table(fit, context.names)
@@ -191,11 +191,6 @@ def _result(fit: CircuitFit, context: _Context) -> Result:
     )
 
 
-def _as_condition(model: CircuitModel) -> Condition:
-    r0_ohm, *r_ohm = (float(model.branch_ohm(branch, 0.5, model.reference_c)) for branch in model.branches)
-    return condition_from(r0_ohm, r_ohm, [pair.time_constant_s for pair in model.pairs])
-
-
 def _error_v(fit: CircuitFit, among: np.ndarray) -> float:
     weight = fit.problem.seen.weight * among * np.where(fit.soc > 0.1, 1.0, 1e-9)
     return float(np.sqrt(np.average(fit.residual_v**2, weights=weight)))
@@ -217,7 +212,7 @@ def _runs_table(fit: CircuitFit, names: Sequence[str]) -> Columns:
 def _doubts(fit: CircuitFit, error_v: float) -> list[str]:
     low_c, high_c = fit.temperature_range_c or (0.0, 0.0)
     doubts = {
-        "The fit is poor. Check that the runs are of one cell at one age, and that each has its temperature.": (
+        "The fit is poor. Check that the runs are of one cell at one age, with their temperatures.": (
             error_v > _POOR_FIT_V
         ),
         "No run reaches full charge, so SOC and capacity are guesses. Charge first (cccv-charge).": (
@@ -237,6 +232,6 @@ STUDY = Study(
     FitCellSettings,
     fit_cell,
     inputs="many",
-    needs="Open discharges from full to empty: pulse tests (hppc), drive cycles (fuds) or constant current at "
-    "several rates (rate-test), at each temperature that matters.",
+    needs="Open discharges from full to empty: pulse tests (hppc), drive cycles (fuds) or constant "
+    "current at several rates (rate-test), at each temperature that matters.",
 )

@@ -1,7 +1,6 @@
 """`fit rls`: a resistor and two RC pairs, followed through a run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,13 +8,14 @@ from pydantic import Field
 
 from analysis.circuit.constant import NAMES, Stretch, fit_constant_circuit
 from analysis.circuit.rls import Track, track_as_published, track_circuit
-from analysis.fitting import check_locks, root_mean_square
+from analysis.fitting import Fit, root_mean_square
 from analysis.ocv.swings import readable
-from analysis.parameter import Parameter
 from analysis.progress import Progress
 from analysis.run import Array, Run
+from analysis.spectra.saved import Condition
 from labapp.sessions.session import Session
-from labapp.studies.conditions import ConditionName, condition_from, with_condition
+from labapp.studies.conditions import ConditionName, with_condition
+from labapp.studies.fit_results import fit_values, flag_warnings, set_by_hand
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import FitSettings, Study
@@ -50,12 +50,18 @@ def fit_rls(sessions: Sequence[Session], settings: RlsSettings, progress: Progre
         memory_s = settings.memory_s or float(np.ptp(run.time_s)) / 30
         track = track_circuit(run, fit.vector, fit.rms, memory_s)
     trace = _trace(whole, run, track)
+    gaps = (
+        ["Gaps in the curves are estimates that no real circuit has."]
+        if np.isnan(track.circuit).any()
+        else []
+    )
 
-    def result(parameters: Sequence[Parameter]) -> Result:
-        values = np.array([parameter.value for parameter in parameters])
+    def result(fit: Fit) -> Result:
+        values = fit.vector
         residual_v, cell = stretch.residual_v(values), None
         if settings.condition and settings.cell:
-            condition = condition_from(values[0], values[[1, 3]].tolist(), values[[2, 4]].tolist())
+            r0_ohm, r1_ohm, tau1_s, r2_ohm, tau2_s = values.tolist()
+            condition = Condition(r0_ohm, (r1_ohm, r2_ohm), (tau1_s / r1_ohm, tau2_s / r2_ohm))
             cell = with_condition(settings.cell, settings.condition, condition)
         tracking_v = root_mean_square(run.voltage_v - track.predicted_v)
         first_s, last_s = stretch.run.time_s[[stretch.first, -1]]
@@ -65,30 +71,27 @@ def fit_rls(sessions: Sequence[Session], settings: RlsSettings, progress: Progre
                 f"table gives the constant values that fit {first_s:.0f} to {last_s:.0f} s best, within "
                 f"{1e3 * root_mean_square(residual_v):.1f} mV."
             ),
-            values={"rms_error_v": tracking_v, "final": dict(zip(NAMES, track.circuit[-1], strict=True))},
-            parameters=parameters,
+            values={
+                **fit_values(fit),
+                "rms_error_v": tracking_v,
+                "final": dict(zip(NAMES, track.circuit[-1], strict=True)),
+            },
+            parameters=fit.parameters,
             plots=[*_track_plots(run, track, values), *_constant_plots(stretch, residual_v)],
             trace=trace,
             cell=cell,
-            warnings=["Gaps in the curves are estimates that no real circuit has."]
-            * bool(np.isnan(track.circuit).any()),
-            adjust=lambda by_hand: result(_set(parameters, by_hand)),
+            warnings=[*flag_warnings(fit), *gaps],
+            adjust=lambda by_hand: result(_set(fit, by_hand)),
         )
 
-    return result(fit.parameters)
+    return result(fit)
 
 
-def _set(parameters: Sequence[Parameter], by_hand: Mapping[str, float]) -> list[Parameter]:
-    check_locks(NAMES, by_hand)
+def _set(fit: Fit, by_hand: Mapping[str, float]) -> Fit:
     for name, value in by_hand.items():
         if not value > 0:
             raise ValueError(f"{name} must be above 0, not {value:g}")
-    return [
-        p
-        if by_hand.get(p.name, p.value) == p.value
-        else replace(p, value=by_hand[p.name], standard_error=np.nan)
-        for p in parameters
-    ]
+    return set_by_hand(fit, by_hand)
 
 
 def _trace(whole: Run, run: Run, track: Track) -> dict[str, Array]:

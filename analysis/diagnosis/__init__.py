@@ -1,0 +1,1 @@
+"""Fault diagnosis by a bank of Kalman filters, one for each condition that a cell may be in."""
