@@ -214,7 +214,7 @@ def finite_differences(
     """Slopes by the values marked in `which`, and zero by the rest. No step passes an upper bound."""
     base = function(values)
     slopes = np.zeros((len(base), len(values)))
-    for column in np.flatnonzero(which):
+    for column in np.flatnonzero(which).tolist():
         is_log = bool(unknowns) and unknowns[column].log
         step = 1e-7 * (abs(values[column]) if is_log else max(abs(values[column]), 1e-2))
         if unknowns and values[column] + step > unknowns[column].high:

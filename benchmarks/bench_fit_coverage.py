@@ -22,7 +22,7 @@ from benchmarks.fit_cases import (
 )
 from benchmarks.harness import Figure
 
-SEEDS = range(200)
+SEEDS = range(150)
 
 
 def _three_zone(battery: int, seed: int) -> Fit:

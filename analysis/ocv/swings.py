@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.run import Array, Run
 
+PARTLY_CHARGED_V = 0.15  # a discharge that starts this far under the fullest one did not start full
 _REVERSAL = 0.25  # of the run's range of charge: a smaller turn is a pulse or regeneration
 _KNEE_RATIO = 2.5  # how much steeper than its middle the end of a whole discharge is
 _EMPTY_VOLTAGE_RATIO = 0.73  # of the full voltage: about the highest cut-off in use, 3 V of 4.15 V

@@ -10,6 +10,7 @@ from analysis.errors import InsufficientData
 from analysis.fitting import NO_LOCKS, Fit, Unknown, assess, check_locks, finite_differences, minimise
 from analysis.ocv.empirical import NAMES, EmpiricalModel, EmpiricalSet, three_zone_v
 from analysis.ocv.points import OcvPoints, ocv_points
+from analysis.ocv.swings import PARTLY_CHARGED_V
 from analysis.parameter import Parameter
 from analysis.run import Array, Run
 from analysis.temperature.groups import temperature_groups
@@ -96,7 +97,10 @@ def as_set(points: OcvPoints, values: Mapping[str, float]) -> EmpiricalSet:
 def one_per_temperature(candidates: Sequence[OcvPoints]) -> list[OcvPoints]:
     """Coldest first. At each temperature, the first whole discharge; one with pulses if there is one."""
     whole = [points for points in candidates if points.reaches_empty] or list(candidates)
-    ranked = sorted(whole, key=lambda points: points.source != "pulsed")
+    fullest_v = max(points.ocv_v[0] for points in whole)
+    # One that starts well under the fullest, as a new cell's first discharge may, did not start full.
+    full = [points for points in whole if points.ocv_v[0] > fullest_v - PARTLY_CHARGED_V]
+    ranked = sorted(full, key=lambda points: points.source != "pulsed")
     known = [points for points in ranked if points.temperature_c is not None]
     groups = temperature_groups(np.array([points.temperature_c for points in known], dtype=float))
     return [known[int(rows.min())] for rows in groups] or ranked[:1]

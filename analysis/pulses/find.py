@@ -81,7 +81,7 @@ def duration_s(run: Run, pulse: Pulse) -> float:
 
 
 def reading_noise(readings: Array, current_a: Array) -> float:
-    """Standard deviation of a meter, from its second differences under a steady current and its last digit."""
+    """Standard deviation of a meter, from second differences under a steady current and its last digit."""
     wobble_a = np.abs(np.diff(current_a))
     steady = np.maximum(wobble_a[1:], wobble_a[:-1]) < _least_step_a(current_a)
     bends = np.abs(np.diff(readings, 2))[steady]

@@ -51,6 +51,6 @@ class Spectrum:
         return (self.impedance_ohm - fitted_ohm) / np.abs(self.impedance_ohm)
 
 
-def stacked(values: ComplexArray) -> Array:
+def stacked(values: ComplexArray | Array) -> Array:
     """Real parts above imaginary parts, as real least squares takes them."""
     return np.concatenate([values.real, values.imag])

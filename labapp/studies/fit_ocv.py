@@ -13,7 +13,7 @@ from analysis.ocv.three_zone import one_per_temperature
 from analysis.progress import Progress
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
-from labapp.studies.fit_results import cutoff_of
+from labapp.studies.fit_results import cutoff_of, known_cell
 from labapp.studies.ocv_results import OcvJob, curve_result, three_zone_result
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
@@ -94,7 +94,7 @@ def run(sessions: Sequence[Session], settings: OcvSettings, progress: Progress) 
         soc_range=(settings.from_soc, settings.to_soc),
         lock=lock,
         cell=settings.cell or _cell_from(shown),
-        warnings=warnings,
+        warnings=[*warnings, *_partial_warnings(shown, known_cell(settings.cell, sessions))],
         run_plots=_run_plots(sessions, shown),
     )
     progress(0.7, "Fitting")
@@ -122,6 +122,15 @@ def _candidates(
         replace(p, temperature_c=settings.temperature_c) if p.temperature_c is None else p for p in candidates
     ]
     return named, [f"Left out: {refusal}" for refusal in refusals]
+
+
+def _partial_warnings(points: OcvPoints, cell: Cell | None) -> list[str]:
+    if cell is None or points.capacity_ah >= 0.75 * cell.nominal_capacity_ah:
+        return []
+    return [
+        f"The discharge gave {points.capacity_ah:.3g} of the cell's nominal {cell.nominal_capacity_ah:g} Ah. "
+        "Its start is taken as full: if it was not, SOC and the fit are wrong."
+    ]
 
 
 def _cell_from(points: OcvPoints) -> Cell:

@@ -10,7 +10,7 @@ from pydantic import Field
 from analysis.errors import InsufficientData
 from analysis.progress import Progress
 from analysis.run import Array
-from analysis.temperature.capacities import usable_capacities
+from analysis.temperature.capacities import like_currents, whole_discharges
 from analysis.temperature.fit import fit_vtf
 from analysis.temperature.laws import VtfModel
 from labapp.sessions.session import Session
@@ -20,11 +20,18 @@ from labapp.studies.study import ADVANCED, Study
 from labapp.studies.temperature_results import Points, TemperatureSettings, law_result
 
 _POOR_FIT = 0.05
+_OTHER_CURRENTS = "Discharges at other currents are left out ({}); any_current takes them in."
 
 
 class VtfSettings(TemperatureSettings):
     quantity: Literal["capacity", "energy"] = Field(
         "capacity", title="Quantity", description="Usable capacity in Ah, or usable energy in Wh."
+    )
+    any_current: bool = Field(
+        False,
+        title="Any current",
+        description="Also compare discharges at unlike currents.",
+        json_schema_extra=ADVANCED,
     )
     cutoff_v: float | None = Field(
         None, gt=0, title="Cut-off (V)", description="The cell is empty here.", json_schema_extra=ADVANCED
@@ -36,9 +43,12 @@ def run(sessions: Sequence[Session], settings: VtfSettings, progress: Progress) 
     is_capacity = settings.quantity == "capacity"
     unit = "Ah" if is_capacity else "Wh"
     used = points.used
-    fitted, fit = fit_vtf(
-        points.temperature_c[used], points.value[used], settings.reference_c, unit, settings.lock
-    )
+    try:
+        fitted, fit = fit_vtf(
+            points.temperature_c[used], points.value[used], settings.reference_c, unit, settings.lock
+        )
+    except InsufficientData as refusal:
+        raise InsufficientData(" ".join([str(refusal), *points.warnings])) from None
 
     def model_of(values: Array) -> VtfModel:
         reference, alpha_k, beta_k = values.tolist()
@@ -72,18 +82,16 @@ def run(sessions: Sequence[Session], settings: VtfSettings, progress: Progress) 
 def _points(sessions: Sequence[Session], settings: VtfSettings) -> Points:
     column = "capacity_ah" if settings.quantity == "capacity" else "energy_wh"
     cutoff_v = cutoff_of(settings.cutoff_v, settings.cell, sessions)
-    temperatures_c, amounts = [], []
+    temperatures_c, amounts, currents_a = [], [], []
     for session, stated_c in zip(sessions, settings.stated_temperatures_c(len(sessions)), strict=True):
-        table = session.cycles
-        if session.samples:
-            names = ("temperature_c", "capacity_ah", "energy_wh")
-            table = dict(zip(names, usable_capacities([session.run()], cutoff_v), strict=True))
+        table = whole_discharges([session.run()], cutoff_v) if session.samples else session.cycles
         if not len(table.get(column, ())):
             raise InsufficientData(
                 f"{session.name} holds neither a discharge from full to empty nor a column {column}. "
                 "Measure with the library protocol capacity-temperature."
             )
-        logged_c = table.get("temperature_c", np.full(len(table[column]), np.nan))
+        unknown = np.full(len(table[column]), np.nan)
+        logged_c = table.get("temperature_c", unknown)
         if stated_c is None and np.isnan(logged_c).all():
             raise InsufficientData(
                 f"{session.name} has no temperature. State each file's with temperatures_c, "
@@ -91,7 +99,14 @@ def _points(sessions: Sequence[Session], settings: VtfSettings) -> Points:
             )
         temperatures_c.append(logged_c if stated_c is None else np.full(len(logged_c), stated_c))
         amounts.append(table[column])
-    return Points.of(np.concatenate(temperatures_c), np.concatenate(amounts), settings)
+        currents_a.append(table.get("current_a", unknown))
+    alike = like_currents(np.concatenate(currents_a)) | settings.any_current
+    points = Points.of(np.concatenate(temperatures_c)[alike], np.concatenate(amounts)[alike], settings)
+    return (
+        points
+        if alike.all()
+        else replace(points, warnings=[*points.warnings, _OTHER_CURRENTS.format((~alike).sum())])
+    )
 
 
 STUDY = Study(

@@ -1,5 +1,7 @@
 """The OCV, temperature, pulse and spectrum studies, as the window and the CLI call them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -174,3 +176,23 @@ def test_measured_rests_agree_with_a_measured_slow_discharge(shared_data):
         np.interp(1 - removed_ah / r["capacity_ah"], r["soc"], r["voltage_v"]) for r in (slow, rests)
     )
     assert slow_v == pytest.approx(rests_v, abs=0.04)
+
+
+def test_a_rate_test_that_warms_the_cell_is_no_temperature_study():
+    columns = {
+        "temperature_c": [25, 29, 34, 41],
+        "capacity_ah": [2, 1.95, 1.9, 1.8],
+        "current_a": [1, 2, 4, 8],
+    }
+    rates = Session("rates", cycles={key: np.array(values, dtype=float) for key, values in columns.items()})
+    with pytest.raises(InsufficientData, match=r"only one temperature.*other currents"):
+        run_study("fit vtf", rates)
+    assert len(run_study("fit vtf", rates, any_current=True).trace["capacity_ah"]) == 4
+
+
+def test_a_discharge_from_part_full_is_passed_over_or_warned_of():
+    partial = replace(run_session(two_pulse_run(2).between(800, None)), name="partial")
+    assert run_study("fit ocv", partial, DISCHARGE)["e_crit_j"] == pytest.approx(
+        POLA[2]["e_crit_j"], rel=0.01
+    )
+    assert "taken as full" in run_study("fit ocv", partial, cell=CELL).warnings[0]

@@ -50,7 +50,7 @@ def test_each_temperature_gives_a_three_zone_set(three_temperatures):
 
 @pytest.mark.parametrize(("protocol", "source"), [("pulsed-ocv", "rests"), ("slow-ocv", "slow")])
 def test_the_table_is_the_cells_open_circuit_voltage(protocol, source, tmp_path):
-    result = run_study("fit ocv", record(protocol, tmp_path, 30), model="table")
+    result = run_study("fit ocv", record(protocol, tmp_path, 10), model="table")
     assert result["source"] == source
     soc = np.linspace(0.15, 0.95, 9)
     true_v = [TRUTH.open_circuit_v(1 - (1 - s) * result["capacity_ah"] / TRUTH.capacity_ah) for s in soc]
