@@ -126,7 +126,7 @@ def correct(
     covariance: Array,
     gain: Array,
 ) -> tuple[float, float]:
-    """Updates `mean` and `covariance`, whose `root` spread the points. Gives the residual and its variance."""
+    """Updates `mean` and `covariance`, whose `root` spread the points. Gives the residual and variance."""
     residual, variance, _ = _innovation(outputs, measured, noise_variance, root, gain)
     apply_gain(mean, covariance, gain, residual, variance)
     return residual, variance

@@ -1,0 +1,118 @@
+"""The future load, learnt from the past: repeating if it has a period, else steady, else resampled."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.charge.loads import Load
+from analysis.charge.usage import LEAST_HISTORY_S, LONG_REST_S, NoForecast, Usage
+from analysis.run import Array
+
+_SMOOTHING_S = 3  # a period is seldom a whole number of seconds
+_PACE_STD = 0.003  # nor does a cycler keep it exactly
+_LEAST_OVERLAP_S = 120
+_STEADY_SHARE = 0.03
+_BLOCKS, _REALISATIONS = 6, 100
+
+
+def learn_load(usage: Usage, seed: int = 0) -> Load:
+    recent = usage.since_long_rest()
+    # Long rests may belong to the pattern, or the pattern may have begun only part of the way through.
+    for candidate in (usage, recent, recent.after(len(recent) // 2)):
+        period_s = find_period_s(candidate.current_a)
+        if period_s and candidate.current_a[-period_s:].mean() < -usage.rest_a:
+            return _repeating(candidate, period_s)
+    discharge = usage.present_discharge()
+    return _steady(discharge) or _resampled(discharge, np.random.default_rng(seed))
+
+
+def find_period_s(current_a: Array) -> int | None:
+    """The shortest shift after which the history, right up to now, matches itself."""
+    if len(current_a) < 2 * _LEAST_OVERLAP_S or current_a.std() <= _STEADY_SHARE * abs(current_a.mean()):
+        return None
+    signal = np.convolve(current_a - current_a.mean(), np.ones(_SMOOTHING_S), "valid")
+    size = len(signal)
+    shift_s = np.arange(size - _LEAST_OVERLAP_S)
+    overlap_s = size - shift_s
+    products = np.fft.irfft(np.abs(np.fft.rfft(signal, 2 * size)) ** 2)[: len(shift_s)]
+    sums, squares = (np.append(0, np.cumsum(signal**power)) for power in (1, 2))
+    energy = squares[overlap_s] + squares[-1] - squares[shift_s]
+    variation = energy - (sums[overlap_s] + sums[-1] - sums[shift_s]) ** 2 / (2 * overlap_s)
+    mismatch = (energy - 2 * products) / np.maximum(variation, 1e-30)  # 0 if alike, 1 if unrelated
+    plausible = (
+        (np.maximum.accumulate(mismatch) > 0.7)  # it has been unlike itself in between
+        & (variation > 0.2 * overlap_s * signal.var())  # and the match is not between two idle stretches
+        & (mismatch < 0.02 + 0.18 * np.minimum(overlap_s / np.maximum(shift_s, 1), 1))
+    )
+    if not plausible.any():
+        return None
+    period_s = int(np.argmax(plausible & (mismatch <= 2 * mismatch[plausible].min() + 0.01)))
+    while period_s + 1 < len(mismatch) and mismatch[period_s + 1] < mismatch[period_s]:
+        period_s += 1
+    return period_s if _still_repeats(signal, period_s) else None
+
+
+def _still_repeats(signal: Array, period_s: int) -> bool:
+    change = signal[period_s:][-LEAST_HISTORY_S:] - signal[:-period_s][-LEAST_HISTORY_S:]
+    return bool(np.mean(change**2) < 0.5 * signal.var()) and not np.ptp(signal[-period_s - 1 :]) < 1e-9
+
+
+def _repeating(usage: Usage, period_s: int) -> Load:
+    """Under a power schedule the current grows from period to period, as the voltage falls."""
+    shift_s = period_s * max(min(len(usage) // period_s - 1, 5), 1)
+    overlap_s = min(len(usage) - shift_s, max(period_s, LONG_REST_S))
+
+    def growth(values: Array) -> float:
+        drawn = np.minimum(values, 0)  # braking is often cut short near full
+        return abs(
+            np.log(min(drawn[-overlap_s:].sum(), -1e-9) / min(drawn[:-shift_s][-overlap_s:].sum(), -1e-9))
+        )
+
+    holds_power = growth(usage.power_w) < growth(usage.current_a)
+    values = usage.power_w if holds_power else usage.current_a
+    last = np.arange(len(usage) - period_s, len(usage))
+    before = np.where(last >= period_s, last - period_s, last)  # as much of that period as has been seen
+    demand = values[np.column_stack([last, before])]
+    description = f"a {'power' if holds_power else 'current'} pattern that repeats every {period_s} s"
+    return Load(description, demand, np.full(2, holds_power), _PACE_STD)
+
+
+def _steady(usage: Usage) -> Load | None:
+    """A level that has held all along, or for long enough to have replaced what went before."""
+    held = usage.after(max(len(usage) - max(LONG_REST_S, len(usage) // 5), 1))
+    drifts = [np.ptp(np.quantile(v, (0.01, 0.99))) / abs(v.mean()) for v in (held.current_a, held.power_w)]
+    if not min(drifts) < 2 * _STEADY_SHARE:
+        return None
+    trends = [
+        abs(np.log(abs(v[: len(v) // 2].mean() / v[len(v) // 2 :].mean())))
+        for v in (held.current_a, held.power_w)
+    ]
+    holds_power = trends[1] < trends[0] / 2
+    return Load.steady((held.power_w if holds_power else held.current_a).mean(), holds_power)
+
+
+def _resampled(usage: Usage, generator: np.random.Generator) -> Load:
+    """Each realisation draws a past that could have been, then a future from that: the mean is uncertain too."""
+    if len(usage) < LONG_REST_S:
+        raise NoForecast(
+            f"There is too little history: the load varies, and only {len(usage)} s of it have been seen,"
+            f" where {LONG_REST_S} s are needed."
+        )
+    block_s = len(usage) // _BLOCKS
+    pasts = generator.integers(len(usage), size=(_BLOCKS, _REALISATIONS))
+    starts = np.take_along_axis(pasts, generator.integers(_BLOCKS, size=(2 * _BLOCKS, _REALISATIONS)), 0)
+    seconds = (starts[:, None, :] + np.arange(block_s)[:, None]).reshape(-1, _REALISATIONS) % len(usage)
+    holds_power = _which_hold_power(usage)
+    demand = np.where(holds_power, usage.power_w[seconds], usage.current_a[seconds])
+    return Load("irregular, so stretches of its past are drawn at random", demand, holds_power)
+
+
+def _which_hold_power(usage: Usage) -> NDArray[np.bool_]:
+    """What is held keeps returning to the same levels. Where neither does, half the realisations take each."""
+    drawing = usage.current_a < -usage.rest_a
+    of_current, of_power = (
+        len(np.unique(np.round(np.log(np.abs(values[drawing]) + 1e-9) / 0.002)))
+        for values in (usage.current_a, usage.power_w)
+    )
+    if min(of_current, of_power) < 0.7 * max(of_current, of_power):
+        return np.full(_REALISATIONS, of_power < of_current)
+    return np.arange(_REALISATIONS) % 2 == 0
