@@ -1,8 +1,11 @@
 """The commands that start, watch and steer tests. Each is a client of the bench's service."""
 
 import math
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ import click
 
 from labapp.cli.answer import STOPPED_BY_FAULT, Answer, answers, progress_line
 from labapp.cli.bench_text import describe_channel, describe_progress, describe_service
+from labapp.files.text import require_file
 from labapp.service.client import Client, ServiceUnavailable
 from labapp.service.endpoint import Message, bench_name, service_folder
 from labapp.service.latch import latched_channels
@@ -26,7 +30,9 @@ DETACH = click.option("--detach", is_flag=True, help="Return once the test has s
 def _speed(context: click.Context, option: click.Parameter, text: str) -> float | None:
     if text.lower() == "max":
         return None
-    speed = float(click.FLOAT.convert(text, option, context))
+    speed = math.nan
+    with suppress(ValueError):
+        speed = float(text)
     if not 0 < speed < math.inf:
         raise click.BadParameter("give a number above 0, or max")
     return speed
@@ -76,23 +82,37 @@ def run(
     from labapp.service.request import RunRequest
 
     request = RunRequest.from_files(protocol, cell, output, **settings)
-    with Client.connect(bench) as client:
+    with Client.connect(bench) as client, _noting_ctrl_c() as interrupted:
         started = client.start(request, queue)
         for warning in started["warnings"]:
             click.echo(f"warning: {warning}", err=True)
         if not (detach or started["queued"]):
-            return _follow(client, started)
+            return _follow(client, started, interrupted)
         state = "queued" if started["queued"] else "running"
         text = f"{state.capitalize()} on channel {started['channel']}, recording to {started['session']}"
         return Answer(started | {"status": state, "pid": client.status()["pid"]}, text)
 
 
-def _follow(client: Client, started: Message) -> Answer:
+@contextmanager
+def _noting_ctrl_c() -> Iterator[threading.Event]:
+    """An exception could strike between the start and its answer, and leave a test running unannounced."""
+    interrupted = threading.Event()
+    before = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _follow(client: Client, started: Message, interrupted: threading.Event) -> Answer:
     channel, told = started["channel"], None
     with progress_line() as progress:
 
         def show(status: Message) -> None:
             nonlocal told
+            if interrupted.is_set() and status["run"] == started["run"]:
+                with suppress(ValueError):  # it has just ended by itself
+                    client.stop(channel)
             news = status["prompt"] or status["reason"]
             if news and news != told:
                 advice = "labapp answer goes on" if status["prompt"] else status["state"]
@@ -102,9 +122,6 @@ def _follow(client: Client, started: Message) -> Answer:
 
         try:
             ended = client.wait(channel, show, started["run"])
-        except KeyboardInterrupt:
-            client.stop(channel)
-            ended = client.wait(channel, run=started["run"])
         except ServiceUnavailable:
             message = f"The service has gone. Continue with: labapp recover {started['session']} --resume"
             ended = {"result": "interrupted", "session": started["session"], "message": message}
@@ -120,11 +137,16 @@ def _follow(client: Client, started: Message) -> Answer:
 
 def _attach(bench: Path | None) -> Client:
     """With no bench named, the only service that runs is the one meant. A trip is shown even with none."""
-    if bench is not None and not bench.is_file():
-        raise FileNotFoundError(f"{bench} does not exist")
     if bench is None and len(running := Client.running_benches()) == 1:
         return Client.connect(running[0], start=False)
-    return Client.connect(bench, start=bool(latched_channels(service_folder(bench_name(bench)))))
+    try:
+        return Client.connect(bench, start=False)
+    except ServiceUnavailable:
+        if bench is not None:
+            require_file(bench)
+        if not latched_channels(service_folder(bench_name(bench))):
+            raise
+    return Client.connect(bench)
 
 
 @click.command()
@@ -255,5 +277,5 @@ def recover(session: Path, resuming: bool, detach: bool) -> Answer:
         return Answer(recovered, f"Recovered {recovered['session']} ({recovered['status']})")
     if detach:
         return Answer(recovered, f"Running again on channel {recovered['channel']}")
-    with Client.connect(recovered["bench"], start=False) as client:
-        return _follow(client, recovered)
+    with Client.connect(recovered["bench"], start=False) as client, _noting_ctrl_c() as interrupted:
+        return _follow(client, recovered, interrupted)

@@ -9,10 +9,10 @@ import threading
 from filelock import FileLock, Timeout
 
 from labapp.service import endpoint
+from labapp.service.rack import IDLE_EXIT_S
 from labapp.service.server import Server
 from labapp.service.service import Service
 
-IDLE_EXIT_S = 3.0
 SWITCH_INTERVAL_S = 0.001  # a channel needs the interpreter back after every reply from an instrument
 
 

@@ -191,7 +191,7 @@ class Channel:
             self.run.event("command", f"Taken off the queue: {name}, to {request.output}")
 
     def _clear(self) -> None:
-        if self.is_active or not self.latch.trip:
+        if self.is_active:
             return
         if self.station and not self.config.virtual:
             self.station.wiring.maybe_on = {}  # the person has seen to them

@@ -63,11 +63,13 @@ class Client:
         """To the service of this bench file, or of the virtual bench. It runs while a client is open."""
         name = endpoint.bench_name(bench)
         folder = endpoint.service_folder(name)
-        try:
+        if not start:
             return cls(folder)
-        except ServiceUnavailable:
-            if not start:
-                raise
+        with suppress(ServiceUnavailable):
+            client = cls(folder)
+            if not client._call("leave_if_outdated"):
+                return client
+            client.close()
         if name is not None:
             from labapp.files.bench_file import load_bench
 

@@ -54,6 +54,10 @@ def jump(run: Run, step: str) -> None:
 
 def answer(run: Run, text: str = "") -> None:
     run.sequencer.answer()
+    set_point, charger = run.sequencer.set_point, run.wiring.manual_charger
+    if charger and run.station.plant is not None and set_point.mode == "external":
+        bench: Any = run.wiring.bench  # nobody can reach the panel of an emulator inside the service
+        bench.press_start(charger.name, set_point.value, set_point.voltage_limit_v)
     _changed_course(run, f"Prompt answered: {_as_note(text)}" if text else "Prompt answered")
 
 

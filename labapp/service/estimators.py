@@ -23,7 +23,7 @@ from labapp.sessions.session import Columns, Session, as_run, row_count, rows_of
 from labapp.sessions.summaries import Summariser
 from labapp.studies.cell_models import circuit_for
 from labapp.studies.observer import Observer, Update
-from labapp.studies.preview import predict
+from labapp.studies.preview import predict, usual_model
 from labapp.studies.preview_check import ROOM_C
 from protocols.sequencer import Sequencer
 from protocols.signals import DISCHARGE
@@ -47,6 +47,7 @@ class Follower:
 
     def __init__(self, facts: Message) -> None:
         self._plan = plan_from(facts)
+        self._circuit = circuit_for(self._plan.cell)
         self._observers: dict[str, Observer] | None = None
         self._values: Message = {}
         self._findings: list[tuple[str, str]] = []
@@ -72,7 +73,10 @@ class Follower:
                 self._observe(journal.samples(self._rows, self._rows + ROWS_AN_UPDATE), sequencer)
             else:
                 first_v = journal.samples(0, 1)["voltage_volt"][0]
-                self._start_soc = circuit_for(self._plan.cell).soc_at_rest(first_v) if first_v > 0 else 0.5
+                self._start_soc = float(self._circuit.soc_at_rest(first_v)) if first_v > 0 else 0.5
+            state = checkpoint["sequencer"]
+            moved = (state["charge_ah"] - state["discharge_ah"]) / self._circuit.capacity_ah
+            self._values["counted_soc"] = min(max(self._start_soc + moved, 0.0), 1.0)
             if sequencer:
                 with self._reporting("the time left"):
                     self._predict_end(sequencer, checkpoint)
@@ -142,20 +146,19 @@ class Follower:
                 self._plan.program,
                 self._plan.cell,
                 checkpoint["sequencer"],
-                self._soc(state.net_ah),
+                self._soc(),
                 ROOM_C,
                 temperature_c=state.temperature_c,
+                model=self._plan.request.model or usual_model(self._plan.cell),
             )
             took_s = time.monotonic() - started_s
             self._predict_at_s = started_s + max(LEAST_PREDICTION_PERIOD_S, took_s / PREDICTION_SHARE)
         left_s = self._prediction and self._prediction.time_left_s(state.step_count, sequencer.step_time_s)
         self._values["ends_at_running_s"] = None if left_s is None else state.running_s + left_s
 
-    def _soc(self, net_ah: float) -> float:
+    def _soc(self) -> float:
         estimate = (self._values.get("soc") or [None])[0]
-        if estimate is None:
-            estimate = (self._start_soc or 0.0) + net_ah / circuit_for(self._plan.cell).capacity_ah
-        return float(min(max(estimate, 0.0), 1.0))
+        return float(self._values["counted_soc"] if estimate is None else estimate)
 
 
 def future_load(sequencer: Sequencer) -> tuple[Any, Any] | None:

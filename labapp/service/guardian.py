@@ -4,6 +4,7 @@ The service writes a line to it twice a second. The end of that pipe means death
 """
 
 import logging
+import os
 import queue
 import signal
 import sys
@@ -41,6 +42,7 @@ class Guardian:
         self._is_healthy = is_healthy
         self._instruments: set[str] = set()
         self._notify: set[str] = set()
+        self._is_ready = False
         self._lock = threading.Lock()
         self._dismissed = threading.Event()
         with FileLock(folder / LOCK_NAME, timeout=2 * RETRY_FOR_S):
@@ -74,7 +76,7 @@ class Guardian:
     def _start(self) -> None:
         self._process = spawn("labapp.service.guardian", log=self._log, piped=True)
         self._is_ready = False
-        self._send({"bench": self._bench_yaml, "pid": psutil.Process().pid})
+        self._send({"bench": self._bench_yaml, "pid": os.getpid()})
 
     def _send(self, message: Message) -> None:
         assert self._process.stdin
@@ -141,21 +143,21 @@ def _switch_off(config: BenchConfig, names: list[str]) -> dict[str, str]:
 def main() -> None:
     logging.basicConfig(format="%(asctime)s guardian: %(message)s")
     stream = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115 (a thread reads it until exit)
-    try:
-        greeting = endpoint.receive(stream)
+    greeting = endpoint.receive(stream)
+    service = None
+    with suppress(psutil.NoSuchProcess):  # what it said before it died is still in the pipe
         service = psutil.Process(greeting["pid"])
-    except (ConnectionError, psutil.NoSuchProcess):
-        return  # the service went before it could switch anything on
     config = parse_bench(greeting["bench"], "bench file")
     Bench(config)  # loads the drivers now rather than in an emergency
     beats: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(beats, stream), daemon=True).start()
     with suppress(OSError):
-        print("ready", flush=True)
+        os.write(sys.stdout.fileno(), b"ready\n")
     last = _watch(beats)
     if last.get("dismissed"):
         return
-    _end(service)
+    if service:
+        _end(service)
     failures = _switch_off(config, last.get("instruments", []))
     report = (
         "; ".join(f"{name} MAY STILL BE ON: {why}" for name, why in failures.items()) or "Outputs are off."

@@ -38,10 +38,10 @@ class RealPace:
 class SimulatedPace:
     """Steps a clock, so that samples fall on the same simulated times at any speed and on any machine."""
 
-    def __init__(self, speed: float | None = None) -> None:
+    def __init__(self, speed: float | None = None, not_before_unix_s: float = 0.0) -> None:
         self.clock = SteppedClock()
         self.speed = speed  # None is as fast as it goes
-        self._start_unix_s = time.time()
+        self._start_unix_s = max(time.time(), not_before_unix_s)
         self._wall_s = time.monotonic()
 
     def now_s(self) -> float:

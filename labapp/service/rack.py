@@ -1,12 +1,14 @@
 """What the channels of one service share: the instruments, the chambers and the guardian."""
 
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from instruments.bench import Bench
 from instruments.config import BenchConfig, virtual_config
-from instruments.errors import InstrumentError, WrongInstrument
+from instruments.errors import InstrumentError, PortInUse, WrongInstrument
 from labapp.files.bench_file import load_bench
 from labapp.service.chambers import ChamberClaims
 from labapp.service.endpoint import service_folder
@@ -17,6 +19,8 @@ from labapp.service.station import Station, virtual_station
 from labapp.service.wiring import Wiring
 
 VIRTUAL_CHANNELS = ("A", "B", "C", "D")
+IDLE_EXIT_S = 2.0
+PORT_PATIENCE_S = IDLE_EXIT_S + 1.5
 
 
 class Rack:
@@ -34,6 +38,10 @@ class Rack:
     @property
     def is_kept_awake(self) -> bool:
         return self._awake is not None and self._awake.is_held
+
+    def is_outdated(self) -> bool:
+        """The bench file has been edited since the service read it."""
+        return self.bench_path is not None and load_bench(self.bench_path) != self.config
 
     def config_for(self, channel: str) -> BenchConfig:
         """The virtual bench has any channel that is asked for."""
@@ -54,12 +62,12 @@ class Rack:
         """Before any output goes on."""
         if self.guardian is None:
             return
-        wiring.connect()  # an instrument that another service holds is not for our guardian
+        _connect_patiently(wiring)  # an instrument that another service holds is not for our guardian
         self.guardian.guard(
             (each.name for each in wiring.instruments.all), (*self.config.notify, *request.notify)
         )
         with self._lock:
-            if self._awake is None:
+            if self._awake is None and not self.config.simulated:
                 from labapp.service.awake import KeepAwake
 
                 self._awake = KeepAwake()
@@ -83,6 +91,16 @@ class Rack:
         if chamber and chamber.name in self._claims:
             station.claims = self._claims[chamber.name]
         return station
+
+
+def _connect_patiently(wiring: Wiring) -> None:
+    """The service that has the ports may be idle, and about to leave."""
+    deadline_s = time.monotonic() + PORT_PATIENCE_S
+    while time.monotonic() < deadline_s:
+        with suppress(PortInUse):
+            return wiring.connect()
+        time.sleep(0.2)
+    wiring.connect()
 
 
 def look_at_idle(wiring: Wiring) -> str | None:

@@ -147,6 +147,7 @@ class Run:
         charger = self.wiring.manual_charger
         if charger and charger.program is Program.RUNNING:
             warnings.append(f"STOP {charger.name} BY HAND: labapp cannot switch it off")
+            charger.clear_fault()  # its silence has been reported, and must not bar the next run
         self.ending = (status, ". ".join([message, *warnings]))
 
     def save(self) -> Outcome:

@@ -75,6 +75,8 @@ class Server:
     def _reply(self, message: Message) -> Message:
         try:
             return {"result": self._answer(message["command"], message["arguments"])}
+        except ConnectionAbortedError:  # the service is leaving, and hangs up
+            raise
         except (ValueError, OSError) as error:
             return {"error": str(error)}
         except Exception as error:

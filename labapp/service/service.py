@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,8 @@ class Service:
         self._live = LiveEstimates(self._all, self.rack.folder)
         commands: tuple[Callable[..., Any], ...] = (
             *(self.status, self.channel_status, self.outline, self.ended),
-            *(self.start, self.continue_run, self.control, self.stop_all, self.shut_down),
+            *(self.start, self.continue_run, self.control, self.stop_all),
+            *(self.shut_down, self.leave_if_outdated),
         )
         self._commands = {command.__name__: command for command in commands}
 
@@ -42,6 +44,8 @@ class Service:
         return not any(channel.is_busy or channel.may_be_on for channel in self._all())
 
     def status(self) -> Message:
+        if self.is_shutting_down:
+            raise ConnectionAbortedError
         rack = self.rack
         return {
             "pid": os.getpid(),
@@ -69,6 +73,10 @@ class Service:
 
     def start(self, request: Message, queue: bool) -> Message:
         wanted = RunRequest(**request)
+        if self.rack.is_outdated():
+            raise ValueError(
+                "the bench file has been edited; let the bench's tests end, and connect to it again"
+            )
         channel = self._channel(wanted.channel or next(iter(self.channels)))
         if queue and channel.is_active:
             name = channel.check_for_queue(wanted)  # here, so that the running test is not held up
@@ -98,6 +106,12 @@ class Service:
     def shut_down(self) -> None:
         self.stop_all(message="Stopped, as the service was shut down")
         self.is_shutting_down = True
+
+    def leave_if_outdated(self) -> bool:
+        """So that the next service reads the edited bench file."""
+        with suppress(ValueError, OSError):  # a file that cannot be read must not bar the way to a stop
+            self.is_shutting_down |= self.is_idle() and self.rack.is_outdated()
+        return self.is_shutting_down
 
     def close(self) -> None:
         """Runs that are still open can be continued later."""

@@ -24,7 +24,11 @@ class Station:
         """Enough of a simulated cell to carry on after a restart."""
         if self.plant is None:
             return None
-        saved = {"soc": self.plant.soc, "temperature_c": self.plant.temperature_c}
+        saved = {
+            "soc": self.plant.soc,
+            "temperature_c": self.plant.temperature_c,
+            "unix_s": self.pace.unix_s(),
+        }
         if isinstance(self.plant, CircuitPlant):
             saved |= {"health": self.plant.health, "faults": self.plant.faults}
         return saved
@@ -48,6 +52,6 @@ def virtual_station(
         plant.health = state.get("health", 1.0)
         for fault, size in state.get("faults", {}).items():
             plant.inject(fault, size)
-    pace = SimulatedPace(request.speed)
+    pace = SimulatedPace(request.speed, state.get("unix_s", 0.0))
     bench = VirtualBench(config.only(channel), pace.clock, {channel: plant}, request.seed, ROOM_C)
     return Station(Wiring(bench, channel), pace, plant=plant)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _NO_RUN = dict.fromkeys(
     (
-        *("run", "session", "protocol", "cell", "limits", "speed", "net_ah", "step_ah", "soc", "prompt"),
+        *("run", "session", "protocol", "cell", "limits", "speed", "net_ah", "step_ah", "prompt"),
         *("test_time_s", "step_time_s", "time_left_s", "step", "step_text", "step_count", "cycle"),
     )
 ) | {"rows": 0, "events": 0, "missed_samples": 0}
@@ -39,6 +39,7 @@ def channel_status(channel: "Channel") -> Message:
         "message": outcome and outcome.message,
         "trip": channel.latch.trip,
         "queue": [{"protocol": name, "session": request.output} for name, request in list(channel.queued)],
+        "soc": estimates.pop("counted_soc", None),
         "estimates": estimates,
         "voltage_v": reading.voltage_v,
         "current_a": reading.current_a if is_active or not channel.config.virtual else wiring and 0.0,
@@ -75,7 +76,6 @@ def _of_run(run: Run) -> Message:
         "speed": run.pace.speed,
         "net_ah": sequencer.state.net_ah,
         "step_ah": sequencer.step_ah,
-        "soc": min(max(sequencer.soc, 0.0), 1.0),
         "test_time_s": run.time_s,
         "step_time_s": sequencer.step_time_s,
         "step": place.path,

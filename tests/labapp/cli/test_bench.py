@@ -6,7 +6,8 @@ from click.testing import CliRunner
 
 from labapp.cli import labapp
 from labapp.service.client import Client
-from tests.labapp.service.rigs import cell_yaml, end_services, protocol_yaml
+from labapp.service.request import RunRequest
+from tests.labapp.service.rigs import cell_yaml, end_services, protocol_yaml, wait_for
 
 
 @pytest.fixture
@@ -16,6 +17,8 @@ def cli(tmp_path, monkeypatch):
     (tmp_path / "short.yaml").write_text(protocol_yaml("Discharge at 1 A for 36 s"))
     (tmp_path / "long.yaml").write_text(protocol_yaml("Rest for 1 h", "Rest for 2 h", "Rest for 3 h"))
     (tmp_path / "deep.yaml").write_text(protocol_yaml("Discharge at 4 A for 1000 s"))
+    asking = protocol_yaml("Discharge at 1 A for 100 s", "Ask: ready?", "Discharge at 1 A for 300 s")
+    (tmp_path / "asking.yaml").write_text(asking)
     (tmp_path / "broken.yaml").write_text("steps: [")
 
     def invoke(line, exit_code=0):
@@ -65,3 +68,17 @@ def test_run_status_and_controls(cli, tmp_path):
         assert tripped["trip"]["limit"] == "min_voltage_v"
         assert "labapp clear" in cli("status")
         assert "idle" in cli("clear")
+
+
+def test_a_killed_run_is_continued_only_when_asked(cli):
+    with Client.connect() as client:
+        client.start(RunRequest.from_files("asking.yaml", "cell.yaml", "a.h5", speed=None))
+        wait_for(lambda: client.channel_status()["prompt"])
+        client.set_speed(None, 1.0)
+        client.answer()
+        wait_for(lambda: client.rows()["columns"]["step_count"].max() == 3)
+    end_services()
+    assert "Interrupted" in cli("status")
+    assert "labapp recover" in cli("run short.yaml --cell cell.yaml -o a.h5 --overwrite", 2)
+    done = cli("recover a.h5 --resume --json")
+    assert (done["status"], done["net_ah"]) == ("completed", pytest.approx(-400 / 3600, rel=1e-3))

@@ -161,7 +161,7 @@ def test_a_log_only_charger_is_asked_for_recorded_and_waited_for(tmp_path):
     steps = ("Charge at 2 A to 4.1 V until 0.2 A", "Discharge at 1 A for 10 s")
     trial = Trial(tmp_path, *steps, config=config, initial_soc=0.85).advance(30)
     assert trial.run.state == "waiting"
-    trial.bench.press_start("charger", 2.0, 4.1)
+    controls.answer(trial.run)
     assert trial.advance(10).run.state == "running"
     with pytest.raises(ValueError, match="cannot switch it off"):
         controls.skip(trial.run)

@@ -9,8 +9,10 @@ import numpy as np
 import psutil
 import pytest
 
-from instruments.config import BenchConfig
+from instruments.config import BenchConfig, virtual_config
+from labapp.files.bench_file import save_bench
 from labapp.service import endpoint
+from labapp.service.awake import KeepAwake
 from labapp.service.client import Client, ServiceUnavailable
 from labapp.service.recovery import interrupted_runs, recover
 from labapp.sessions.opening import open_session
@@ -48,7 +50,10 @@ def test_a_test_outlives_its_client_and_the_idle_service_then_leaves(tmp_path):
         family = service.children()
         assert client.stop()["result"] == "stopped"
         saved = client.rows(limit=4)
-        assert all(np.array_equal(live["columns"][name], column) for name, column in saved["columns"].items())
+        assert all(
+            np.array_equal(live["columns"][name], column, equal_nan=True)
+            for name, column in saved["columns"].items()
+        )
         assert client.events()["events"][-1]["message"] == "Stopped by a person"
     wait_for(lambda: all(map(is_gone, [service, *family])), "the idle service's exit")
     with pytest.raises(ServiceUnavailable):
@@ -88,6 +93,27 @@ def test_queue_trip_and_latch(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.h5", "b.h5", "c.h5"]
 
 
+def test_an_edited_bench_file_is_read_again_once_its_tests_have_ended(tmp_path):
+    bench = tmp_path / "bench.yaml"
+    save_bench(virtual_config("A"), bench)
+    with Client.connect(bench) as client:
+        client.start(request_for(tmp_path / "a.h5", LONG_CHARGE))
+        save_bench(virtual_config("AB"), bench, overwrite=True)
+        with Client.connect(bench) as second, pytest.raises(ValueError, match="has been edited"):
+            second.start(request_for(tmp_path / "b.h5", LONG_CHARGE, channel="B"))
+        client.stop()
+        with Client.connect(bench) as third:
+            assert list(third.status()["channels"]) == ["A", "B"]
+
+
+def test_the_pc_is_kept_awake_until_released(monkeypatch):
+    monkeypatch.setenv("WAKEPY_FAKE_SUCCESS", "yes")  # the library's own stand-in for the desktop
+    awake = KeepAwake()
+    wait_for(lambda: awake.is_held)
+    awake.release()
+    wait_for(lambda: not awake.is_held)
+
+
 def test_the_socket_admits_only_who_can_read_the_token():
     with Client.connect() as client:
         folder = endpoint.service_folder(None)
@@ -107,6 +133,10 @@ def test_outputs_go_off_when_the_service_dies_or_hangs(tmp_path, blow):
         rig = server.rigs["A"]
         client.start(request_for(output, "Set temperature to 30 degC", LONG_CHARGE, period_s=0.2))
         wait_for(lambda: client.channel_status()["rows"] > 5 and rig.outputs_on)
+        if blow == "kill":
+            first_guardian = client.status()["guardian_pid"]
+            psutil.Process(first_guardian).kill()
+            wait_for(lambda: client.status()["guardian_pid"] != first_guardian, "a new guardian")
         status = client.status()
         assert any(each["survives_pc"] for each in status["channels"]["A"]["protections"])
         service = psutil.Process(status["pid"])
