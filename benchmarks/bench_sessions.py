@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,13 +48,14 @@ def read_with_pandas() -> Callable[[Path], int]:
     return lambda path: int(pd.read_csv(path).memory_usage().sum())
 
 
-def import_csv() -> Callable[[Path], int]:
+def import_csv(save: bool) -> Callable[[Path], int]:
     from labapp.sessions.hdf5 import write_session
     from labapp.sessions.opening import open_session
 
     def work(path: Path) -> int:
         session = open_session(path)
-        write_session(session, path.with_suffix(".h5"), overwrite=True)
+        if save:
+            write_session(session, path.with_suffix(".h5"), overwrite=True)
         return sum(column.nbytes for column in session.samples.values())
 
     return work
@@ -113,37 +115,43 @@ def _cost(prepare: Callable[[], Callable[[Path], int]], warm_up: Path, path: Pat
     return Cost(min(times_s), max(held_bytes) - held_bytes[0], array_bytes)
 
 
-def _costs(warm_up: Path, path: Path, repeats: int) -> list[Cost]:
+_JOBS = {
+    "pandas.read_csv": read_with_pandas,
+    "CSV import": partial(import_csv, save=False),
+    "CSV import, saved to disk": partial(import_csv, save=True),
+    "h5py read": read_with_h5py,
+    "open and first plot": open_and_plot,
+}
+_PEERS = {
+    "CSV import": ("pandas.read_csv", 2),
+    "CSV import, saved to disk": ("pandas.read_csv", 2),
+    "open and first plot": ("h5py read", 3),
+}
+_LINEAR = 13  # ten times, and some for caches that the longer recording overflows
+
+
+def _costs(warm_up: Path, path: Path, repeats: int) -> dict[str, Cost]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        jobs = (read_with_pandas, import_csv, read_with_h5py, open_and_plot)
-        return [pool.submit(_cost, job, warm_up, path, repeats).result() for job in jobs]
+        return {name: pool.submit(_cost, job, warm_up, path, repeats).result() for name, job in _JOBS.items()}
 
 
 def measure() -> Iterator[Figure]:
-    ours = []
+    costs = {}
     with tempfile.TemporaryDirectory() as folder:
         warm_up, path = Path(folder) / "day.csv", Path(folder) / "long.csv"
         write_csv(warm_up, 1)
-        for days, repeats in ((30, 3), (300, 1)):
+        for days, repeats in ((30, 4), (300, 2)):
             write_csv(path, days)
-            pandas, imported, raw, opened = _costs(warm_up, path, repeats)
-            ours.append((imported, opened))
-            for name, cost, peer_name, peer, target in (
-                ("CSV import", imported, "pandas.read_csv", pandas, 2),
-                ("open and first plot", opened, "h5py read", raw, 3),
-            ):
-                detail = f"{cost.seconds:.2f} s against {peer.seconds:.2f} s"
+            costs[days] = _costs(warm_up, path, repeats)
+            for name, (peer, target) in _PEERS.items():
+                (seconds, peak_bytes, array_bytes), peer_s = costs[days][name], costs[days][peer].seconds
+                detail = f"{seconds:.2f} s against {peer_s:.2f} s"
+                yield Figure(f"{days} days: {name} / {peer}", seconds / peer_s, "<=", target, detail)
+                detail = f"{peak_bytes / 1e6:.0f} MB for {array_bytes / 1e6:.0f} MB"
                 yield Figure(
-                    f"{days} days: {name} / {peer_name}", cost.seconds / peer.seconds, "<=", target, detail
+                    f"{days} days: {name}, memory / arrays", peak_bytes / array_bytes, "<=", 3, detail
                 )
-                detail = f"{cost.peak_bytes / 1e6:.0f} MB for {cost.array_bytes / 1e6:.0f} MB"
-                yield Figure(
-                    f"{days} days: {name}, peak memory / arrays",
-                    cost.peak_bytes / cost.array_bytes,
-                    "<=",
-                    3,
-                    detail,
-                )
-    for name, month, longer in zip(("CSV import", "open and first plot"), *ours, strict=True):
-        yield Figure(f"{name}: time for ten times the rows", longer.seconds / month.seconds, "<=", 13)
-        yield Figure(f"{name}: memory for ten times the rows", longer.peak_bytes / month.peak_bytes, "<=", 13)
+    for name in _PEERS:
+        month, longer = costs[30][name], costs[300][name]
+        yield Figure(f"{name}: time, 300 days / 30", longer.seconds / month.seconds, "<=", _LINEAR)
+        yield Figure(f"{name}: memory, 300 days / 30", longer.peak_bytes / month.peak_bytes, "<=", _LINEAR)

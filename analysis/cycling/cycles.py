@@ -60,7 +60,7 @@ def cycle_table(steps: Table) -> Table:
         return np.add.reduceat(np.where(where, values, 0), starts)
 
     def over_discharge(values: Array) -> Array:
-        return np.where(total(in_discharge) > 0, total(values, in_discharge), np.nan)
+        return np.where(np.logical_or.reduceat(in_discharge, starts), total(values, in_discharge), np.nan)
 
     def mean(values: Array, weights: Array) -> Array:
         known = ~np.isnan(values)

@@ -70,17 +70,13 @@ class StepTotals:
         """A counter of the charge moved either way shows what flowed in and out again between two rows."""
         starts = np.union1d([0], step_starts).astype(np.intp)
         before = self._last or block.rows(slice(1))
-        net_ah = np.diff(block.net_ah, prepend=before.net_ah)
-        in_ah, out_ah = np.fmax(net_ah, 0), np.fmax(-net_ah, 0)
+        net_ah = _differences(block.net_ah, before.net_ah[0])
+        moved_ah = np.abs(net_ah)
         if throughput_ah is not None:
-            moved_ah = np.diff(throughput_ah, prepend=self._throughput_ah)
-            both_ways_ah = np.fmax(moved_ah - np.abs(net_ah), 0) / 2
-            in_ah, out_ah, self._throughput_ah = (
-                in_ah + both_ways_ah,
-                out_ah + both_ways_ah,
-                throughput_ah[-1],
-            )
-        part = _totals(block, before, starts, in_ah, out_ah)
+            moved_ah = np.fmax(moved_ah, _differences(throughput_ah, self._throughput_ah))
+            self._throughput_ah = throughput_ah[-1]
+        part = _readings(block, before, starts) | _flows(block, before, starts, step_starts, net_ah, moved_ah)
+        part |= _edges(block, before, starts)
         part["first_row"] = starts + self._row_count
         self._parts.append(part)
         self._begins_step.append(np.isin(starts, step_starts))
@@ -99,34 +95,29 @@ class StepTotals:
         return steps
 
 
-def _totals(block: Run, before: Run, starts: Rows, in_ah: Array, out_ah: Array) -> Table:
-    ends = np.append(starts[1:], len(block)) - 1
+def _differences(values: Array, before: float) -> Array:
+    """From each row's predecessor; 0 where either is missing."""
+    differences = np.empty(len(values))
+    differences[0] = values[0] - before
+    np.subtract(values[1:], values[:-1], out=differences[1:])
+    differences[np.isnan(differences)] = 0
+    return differences
 
-    def previous(values: Array, value_before: Array) -> Array:
-        return np.where(starts > 0, values[starts - 1], value_before)
 
-    def total(values: NDArray[Any]) -> Array:
-        return np.add.reduceat(values, starts, dtype=float)
+def _last_rows(block: Run, starts: Rows) -> Rows:
+    return np.append(starts[1:], len(block)) - 1
 
-    mean_v = block.voltage_v - np.diff(block.voltage_v, prepend=before.voltage_v) / 2
-    mean_v[starts] = np.where(np.isnan(mean_v[starts]), block.voltage_v[starts], mean_v[starts])
-    mean_v = np.where(np.isnan(mean_v), 0, mean_v)
-    start_s = previous(block.time_s, before.time_s)
-    jump_a = block.current_a[starts] - previous(block.current_a, before.current_a)
-    jump_v = block.voltage_v[starts] - previous(block.voltage_v, before.voltage_v)
-    jump_s = block.time_s[starts] - start_s
-    # Some cyclers log a step's first rows before its current has come on.
-    for delay in (1, 2):
-        rows = np.minimum(starts + delay, ends)
-        later_a = block.current_a[rows] - block.current_a[rows - 1]
-        is_edge = (rows > starts) & (np.abs(later_a) > 2 * np.abs(jump_a))
-        jump_a = np.where(is_edge, later_a, jump_a)
-        jump_v = np.where(is_edge, block.voltage_v[rows] - block.voltage_v[rows - 1], jump_v)
-        jump_s = np.where(is_edge, block.time_s[rows] - block.time_s[rows - 1], jump_s)
-    has_temperature = ~np.isnan(block.temperature_c)
+
+def _readings(block: Run, before: Run, starts: Rows) -> Table:
+    ends = _last_rows(block, starts)
+    rows, temperature_c = ends - starts + 1, block.temperature_c
+    temperature_rows = rows
+    if (missing := np.isnan(temperature_c)).any():
+        temperature_c = np.where(missing, 0, temperature_c)
+        temperature_rows = rows - np.add.reduceat(missing, starts, dtype=np.intp)
     return {
-        "rows": ends - starts + 1,
-        "start_s": start_s,
+        "rows": rows,
+        "start_s": np.where(starts > 0, block.time_s[starts - 1], before.time_s),
         "end_s": block.time_s[ends],
         "start_v": block.voltage_v[starts],
         "end_v": block.voltage_v[ends],
@@ -134,15 +125,41 @@ def _totals(block: Run, before: Run, starts: Rows, in_ah: Array, out_ah: Array) 
         "max_v": np.fmax.reduceat(block.voltage_v, starts),
         "end_current_a": block.current_a[ends],
         "peak_a": np.fmax.reduceat(np.abs(block.current_a), starts),
-        "charge_ah": total(in_ah),
-        "discharge_ah": total(out_ah),
-        "charge_wh": total(in_ah * mean_v),
-        "discharge_wh": total(out_ah * mean_v),
-        "temperature_sum": total(np.where(has_temperature, block.temperature_c, 0)),
-        "temperature_rows": total(has_temperature),
-        "jump_a": jump_a,
-        "resistance_ohm": np.where(jump_s <= EDGE_S, ratio(jump_v, jump_a), np.nan),
+        "temperature_sum": np.add.reduceat(temperature_c, starts),
+        "temperature_rows": temperature_rows,
     }
+
+
+def _flows(block: Run, before: Run, starts: Rows, step_starts: Rows, net_ah: Array, moved_ah: Array) -> Table:
+    """Charge and energy each way, from each row's net charge and its charge in either direction."""
+    mean_v = _differences(block.voltage_v, before.voltage_v[0])
+    mean_v[step_starts] = 0  # the voltage jumped with the current, at the start of the interval
+    mean_v *= -0.5
+    mean_v += block.voltage_v
+    mean_v[np.isnan(mean_v)] = 0
+    flows = {}
+    for unit, net, moved in (("ah", net_ah, moved_ah), ("wh", net_ah * mean_v, moved_ah * mean_v)):
+        net_total, moved_total = np.add.reduceat(net, starts), np.add.reduceat(moved, starts)
+        flows[f"charge_{unit}"] = (moved_total + net_total) / 2
+        flows[f"discharge_{unit}"] = (moved_total - net_total) / 2
+    return flows
+
+
+def _edges(block: Run, before: Run, starts: Rows) -> Table:
+    """The resistance across the jump in current with which each step begins."""
+
+    def jumps(rows: Rows) -> Array:
+        now, then = block.rows(rows), block.rows(rows - 1)
+        pairs = ((now.current_a, then.current_a), (now.voltage_v, then.voltage_v), (now.time_s, then.time_s))
+        first = (before.current_a, before.voltage_v, before.time_s)
+        return np.array([a - np.where(rows > 0, b, c) for (a, b), c in zip(pairs, first, strict=True)])
+
+    jump, ends = jumps(starts), _last_rows(block, starts)
+    for delay in (1, 2):  # some cyclers log a step's first rows before its current has come on
+        later = jumps(np.minimum(starts + delay, ends))
+        jump = np.where(np.abs(later[0]) > 2 * np.abs(jump[0]), later, jump)
+    jump_a, jump_v, jump_s = jump
+    return {"jump_a": jump_a, "resistance_ohm": np.where(jump_s <= EDGE_S, ratio(jump_v, jump_a), np.nan)}
 
 
 def _kinds(steps: Table, peak_a: Array) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from analysis.progress import Progress, part_of
+from analysis.progress import Progress
 from labapp.cli.answer import Answer, answers, progress_line
 from labapp.cli.options import given_values, options_for
 from labapp.cli.study import OVERWRITE
@@ -14,7 +14,7 @@ from labapp.files.cell_file import load_cell
 from labapp.files.output import require_new
 from labapp.sessions.dataset import StoredResult, by_unique_name
 from labapp.sessions.export import ExportOptions, export_sessions, format_of, require_not_an_input
-from labapp.sessions.opening import ImportOptions, open_session, open_sessions
+from labapp.sessions.opening import ImportOptions, open_all, open_session
 from labapp.sessions.session import Session
 from labapp.studies.catalogue import load_study
 from labapp.studies.info import describe_contents, facts_of
@@ -51,12 +51,6 @@ def _import_options(arguments: dict[str, Any]) -> ImportOptions:
     return validated(ImportOptions, given_values(ImportOptions, arguments))
 
 
-def _open_all(files: Sequence[Path], arguments: dict[str, Any], progress: Progress) -> list[Session]:
-    options = _import_options(arguments)
-    parts = (part_of(progress, k / len(files), (k + 1) / len(files)) for k in range(len(files)))
-    return [s for file, part in zip(files, parts, strict=True) for s in open_sessions(file, options, part)]
-
-
 def _attachments(
     sessions: Sequence[Session], datasets: Sequence[Path], arguments: dict[str, Any], progress: Progress
 ) -> tuple[dict[str, str], list[Result | StoredResult]]:
@@ -69,7 +63,7 @@ def _attachments(
         settings: dict[str, Any] = (
             {"cell": cells[0]} if cells and "cell" in study.settings.model_fields else {}
         )
-        groups = {"one": [[session] for session in sessions], "many": [sessions], "none": [[]]}[study.inputs]
+        groups = [[session] for session in sessions] if study.inputs == "one" else [list(sessions)]
         results += [run_study(name, *group, progress=progress, **settings) for group in groups]
     return by_unique_name([*carried_cells.items(), *((cell.name, cell.to_yaml()) for cell in cells)]), results
 
@@ -109,7 +103,7 @@ def export(files: Sequence[Path], output: Path, overwrite: bool, **arguments: An
     keeps_attachments = format_of(output) == ".h5" and options.layout in (None, "dataset")
     require_new(output, overwrite)
     with progress_line() as progress:
-        sessions = _open_all(files, arguments, progress)
+        sessions = open_all(files, _import_options(arguments), progress)
         datasets = files if keeps_attachments and not arguments["sheet"] else ()
         cells, results = _attachments(sessions, datasets, arguments, progress)
         written = export_sessions(
@@ -136,7 +130,7 @@ def report(files: Sequence[Path], output: Path, overwrite: bool, title: str, **a
     require_new(output, overwrite)
     require_not_an_input(output, files)
     with progress_line() as progress:
-        sessions = _open_all(files, arguments, progress)
+        sessions = open_all(files, _import_options(arguments), progress)
         cells, results = _attachments(sessions, files, arguments, progress)
         write_report(sessions, output, results=results, cells=cells, title=title, overwrite=overwrite)
     return _receipt(output, sessions, {})

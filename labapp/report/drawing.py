@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.run import Array
 from labapp.studies.plot import Band, Curve, Plot
@@ -125,7 +126,7 @@ def _half_bar(x: Array) -> float:
     return 0.45 * float(np.diff(distinct).min() if len(distinct) > 1 else 1)
 
 
-def _telling_rows(y: Array) -> slice | Array:
+def _telling_rows(y: Array) -> slice | NDArray[np.intp]:
     """The lowest and the highest row of each stretch, so that a one-sample spike survives."""
     if len(y) <= MAX_POINTS:
         return slice(None)
@@ -134,7 +135,7 @@ def _telling_rows(y: Array) -> slice | Array:
     for first in range(0, len(y), length):
         stretch = y[first : first + length]
         known = not np.isnan(stretch).all()
-        rows += [first + np.nanargmin(stretch), first + np.nanargmax(stretch)] if known else [first]
+        rows += [first + int(pick(stretch)) for pick in (np.nanargmin, np.nanargmax)] if known else [first]
     return np.unique(rows)
 
 

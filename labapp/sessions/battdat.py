@@ -9,6 +9,7 @@ import numpy as np
 
 from labapp.files.output import new_file
 from labapp.sessions import quantities as q
+from labapp.sessions.hdf5 import as_records
 from labapp.sessions.session import Columns, Session, cell_temperature_name, row_count
 from labapp.version import __version__
 
@@ -57,7 +58,7 @@ def write_battdat(sessions: Mapping[str, Session], path: Path, overwrite: bool =
             group = file.create_group(name) if len(sessions) > 1 else file
             for title, table in _tables(session).items():
                 if row_count(table):
-                    records = np.rec.fromarrays(list(table.values()), names=list(table))
+                    records = as_records(table)
                     dataset = group.create_dataset(title, data=records, chunks=True, maxshape=(None,))
                     _set_text(dataset, "metadata", json.dumps(_schema(table)))
 

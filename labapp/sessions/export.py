@@ -176,7 +176,7 @@ def describe_setup(session: Session) -> dict[str, str]:
 
 
 def _sheets(sessions: Mapping[str, Session]) -> dict[str, Columns]:
-    sheets = {}
+    sheets: dict[str, Columns] = {}
     for number, (name, session) in enumerate(sessions.items(), start=1):
         short_name = re.sub(r"[^\w .-]", "_", name)[:16]
         prefix = f"{number} {short_name} " if len(sessions) > 1 else ""

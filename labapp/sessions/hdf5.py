@@ -111,13 +111,17 @@ def _by_runs(column: NDArray[Any], convert: Any) -> NDArray[Any]:
     return np.repeat(converted, np.diff(starts, append=len(column)))
 
 
-def store_table(group: h5py.Group, name: str, table: Columns) -> h5py.Dataset:
+def store_table(group: h5py.Group, name: str, table: Columns) -> None:
+    group.create_dataset(name, data=as_records(table))
+
+
+def as_records(table: Columns) -> NDArray[Any]:
     columns = {key: np.asarray(column) for key, column in table.items()}
     fields = [(key, TEXT if _is_text(column) else column.dtype) for key, column in columns.items()]
     records = np.empty(row_count(columns), fields)
     for key, column in columns.items():
         records[key] = _by_runs(column, storable) if _is_text(column) else column
-    return group.create_dataset(name, data=records)
+    return records
 
 
 @contextmanager

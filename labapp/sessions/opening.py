@@ -1,18 +1,18 @@
 """Opens any file as sessions, recognising it by its content."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from analysis.progress import Progress, no_progress
+from analysis.progress import Progress, no_progress, part_of
 from labapp.files.text import require_file
 from labapp.sessions.importing.options import ImportOptions
 from labapp.sessions.importing.recognise import kind_of, session_name
 from labapp.sessions.session import Session
 from labapp.sessions.summaries import summarised
 
-__all__ = ["ImportOptions", "list_contents", "open_session", "open_sessions"]
+__all__ = ["ImportOptions", "list_contents", "open_all", "open_session", "open_sessions"]
 
 Contents = dict[str, Callable[[], Session]]  # how to read each session of a file, by its name in the file
 
@@ -34,6 +34,17 @@ def open_sessions(
 ) -> list[Session]:
     """Every session of a dataset, or every channel of a workbook."""
     return [summarised(read()) for read in list_contents(Path(path), options, progress).values()]
+
+
+def open_all(
+    paths: Sequence[Path], options: ImportOptions | None = None, progress: Progress = no_progress
+) -> list[Session]:
+    sessions = []
+    for number, path in enumerate(paths):
+        sessions += open_sessions(
+            path, options, part_of(progress, number / len(paths), (number + 1) / len(paths))
+        )
+    return sessions
 
 
 def list_contents(

@@ -15,7 +15,7 @@ from labapp.sessions.quantities import AMBIENT, CELL_TEMPERATURES, CURRENT, NET_
 
 Columns = Mapping[str, NDArray[Any]]  # named arrays of one length
 
-BLOCK_ROWS = 1 << 16  # long recordings are worked through in blocks that fit the processor's cache
+BLOCK_ROWS = 1 << 17  # long recordings are worked through in blocks that fit the processor's cache
 
 
 @dataclass(frozen=True)

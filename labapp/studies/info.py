@@ -21,7 +21,7 @@ def facts_of(session: Session) -> dict[str, Any]:
     def over_cycles(name: str, reduce: Any = np.nansum) -> Any:
         return reduce(cycles[name]).item() if row_count(session.samples) and name in cycles else None
 
-    time_s = session.samples.get(q.TIME, ())
+    time_s = session.samples.get(q.TIME, np.empty(0))
     capacities_ah = cycles.get("capacity_ah", np.empty(0))
     discharges = over_cycles("discharges")
     return {

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.cycling.cycles import find_discharges
 from analysis.cycling.differential import HalfCycle, differential_voltage, half_cycle, incremental_capacity
@@ -78,7 +79,7 @@ def cycle_plots(sessions: Sequence[Session]) -> list[Plot]:
     return plots
 
 
-def _spread(items: Array, most: int) -> Array:
+def _spread(items: NDArray[np.intp], most: int) -> NDArray[np.intp]:
     return items[np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 

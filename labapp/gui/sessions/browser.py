@@ -41,7 +41,10 @@ class SessionList(QTreeWidget):
     chosen = Signal()  # by the user
 
     def __init__(self) -> None:
-        super().__init__(rootIsDecorated=False, uniformRowHeights=True, alternatingRowColors=True)
+        super().__init__()
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setAlternatingRowColors(True)
         self._items: list[_Item] = []
         self._search = ""
         self.setAccessibleName("Sessions")

@@ -41,7 +41,8 @@ class ExportDialog(QDialog):
 
     def __init__(self, parent: QWidget, workspace: Workspace, sessions: Sequence[Session]) -> None:
         name = sessions[0].name if len(sessions) == 1 else f"{len(sessions)} sessions"
-        super().__init__(parent, windowTitle=f"Export {name}")
+        super().__init__(parent)
+        self.setWindowTitle(f"Export {name}")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._workspace, self._sessions = workspace, sessions
         self._results = results_about(workspace.results.values(), sessions)
@@ -60,9 +61,8 @@ class ExportDialog(QDialog):
             item.setCheckState(Qt.CheckState.Checked)
         self.with_cell = QCheckBox(f"Include the cell file “{workspace.cell.name}”".replace("&", "&&"))
         self.with_cell.setChecked(bool(workspace.cell_source))
-        self.with_results = QCheckBox(
-            f"Include the analysis tabs' results ({len(self._results)})", checked=True
-        )
+        self.with_results = QCheckBox(f"Include the analysis tabs' results ({len(self._results)})")
+        self.with_results.setChecked(bool(self._results))
         self.tasks = TaskBar()
         self.export_button = button("Export…", self._export)
         self._form = QFormLayout(self)

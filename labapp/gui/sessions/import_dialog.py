@@ -78,14 +78,17 @@ def make_preview(path: Path, options: ImportOptions, progress: Progress) -> Prev
 
 def _combo(name: str, characters: int) -> QComboBox:
     policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    return QComboBox(accessibleName=name, sizeAdjustPolicy=policy, minimumContentsLength=characters)
+    combo = QComboBox(sizeAdjustPolicy=policy, minimumContentsLength=characters)
+    combo.setAccessibleName(name)
+    return combo
 
 
 class ImportDialog(QDialog):
     imported = Signal(Path)
 
     def __init__(self, parent: QWidget, path: Path, folder: Path) -> None:
-        super().__init__(parent, windowTitle=f"Import {path.name}")
+        super().__init__(parent)
+        self.setWindowTitle(f"Import {path.name}")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._path, self._folder = path, folder
         self.preview: Preview | None = None

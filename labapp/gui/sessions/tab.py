@@ -1,13 +1,14 @@
 """The Sessions tab: a folder's recordings on the left, and the chosen ones on the right."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QSplitter, QVBoxLayout, QWidget
 
-from analysis.progress import Progress, part_of
+from analysis.progress import Progress
 from labapp.gui.sessions.browser import SessionList
 from labapp.gui.sessions.export_dialog import ExportDialog
 from labapp.gui.sessions.viewer import SessionViewer
@@ -15,7 +16,7 @@ from labapp.gui.tasks import TaskBar
 from labapp.gui.widgets import Text, button, choose_file, choose_output, row
 from labapp.gui.workspace import Workspace
 from labapp.sessions.listing import NOT_IMPORTED, Entry, list_folder
-from labapp.sessions.opening import open_sessions
+from labapp.sessions.opening import open_all
 from labapp.sessions.session import Session, row_count
 from labapp.studies.stored import carried_by, results_about
 
@@ -30,7 +31,8 @@ class SessionsTab(QWidget):
         super().__init__()
         self._workspace = workspace
         self._elsewhere: list[Path] = []  # opened from outside the folder
-        self.folder = QLineEdit(readOnly=True, accessibleName="Folder")
+        self.folder = QLineEdit(readOnly=True)
+        self.folder.setAccessibleName("Folder")
         self.search = QLineEdit(placeholderText="Search by name, cell, protocol, date or status")
         self.search.setClearButtonEnabled(True)
         self.list, self.viewer = SessionList(), SessionViewer()
@@ -118,16 +120,14 @@ class SessionsTab(QWidget):
         self._open(self._selected_paths())
 
     def _open(self, paths: list[Path], keep_zoom: bool = False) -> None:
-        def read(progress: Progress) -> list[Session]:
-            parts = (part_of(progress, k / len(paths), (k + 1) / len(paths)) for k in range(len(paths)))
-            return [
-                s for path, part in zip(paths, parts, strict=True) for s in open_sessions(path, None, part)
-            ]
-
         if not keep_zoom:
             self._show_sessions([])
             self._workspace.set_paths(paths)
-        self.tasks.start(read, lambda sessions: self._show_sessions(sessions, keep_zoom), "Opening")
+        self.tasks.start(
+            partial(open_all, paths, None),
+            lambda sessions: self._show_sessions(sessions, keep_zoom),
+            "Opening",
+        )
 
     def _show_sessions(self, sessions: Sequence[Session], keep_zoom: bool = False) -> None:
         self.viewer.show_sessions(sessions, keep_zoom=keep_zoom)

@@ -81,11 +81,11 @@ class SessionViewer(QWidget):
         self.columns_menu = QMenu(self)
         self.columns_button = QPushButton("Columns", autoDefault=False)
         self.columns_button.setMenu(self.columns_menu)
-        self.against = QComboBox(accessibleName="Horizontal axis", minimumContentsLength=18)
+        self.against = QComboBox(minimumContentsLength=18)
+        self.against.setAccessibleName("Horizontal axis")
         self.against.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.cycles = QLineEdit(
-            placeholderText="a few, evenly spread; or 1, 5-8, 100-", accessibleName="Cycles"
-        )
+        self.cycles = QLineEdit(placeholderText="a few, evenly spread; or 1, 5-8, 100-")
+        self.cycles.setAccessibleName("Cycles")
         self._sample_controls, self._cycle_controls = QWidget(), QWidget()
         self._sample_controls.setLayout(
             row(self.columns_button, Text("against", wrap=False), self.against, None)

@@ -29,7 +29,7 @@ PAIRS = (
 _SINGLES = (COUNTER, "step_net_capacity_ah", "step_cumulative_capacity_ah")
 # A vendor's plain counters are kept as they were, under names that promise nothing about their resets.
 _KEPT_AS = {COUNTER: "vendor_capacity_ah", ENERGY_COUNTER: "vendor_energy_wh"}
-_CHECKED_ROWS = 100_000
+_CHECKED_ROWS = 50_000
 _AGREEMENT = 0.3  # a current or a counter with few digits can be this far out
 
 

@@ -54,7 +54,7 @@ def check_time_and_current(draft: Draft, wall_pace: float | None) -> None:
     """The wall clock and the charge counters each say how long a second of the file really is."""
     samples = draft.samples
     charge_pace = counter_pace(samples)
-    peak_a = peak_current_a(samples[q.CURRENT])
+    peak_a = peak_current_a(samples[q.CURRENT][:: len(samples[q.CURRENT]) // 100_000 + 1])
     if peak_a > HIGHEST_CELL_A and not draft.unit_is_given(q.CURRENT) and not _near(charge_pace, 1):
         if _near(charge_pace, 1e-3) and not _near(wall_pace, 1e-3):
             samples[q.CURRENT] = scaled(samples[q.CURRENT], 1e-3)
@@ -102,7 +102,7 @@ def _suspect_time(draft: Draft) -> None:
     if len(rows) < 20:
         return
     header, duration_s, interval_s = draft.header(q.TIME), time_s[-1] - time_s[0], _usual_interval_s(draft)
-    loaded = rows[np.abs(current_a[rows]) > 0.5 * peak_current_a(current_a)]
+    loaded = rows[np.abs(current_a[rows]) > 0.5 * peak_current_a(current_a[rows])]
     voltage_v = draft.samples[q.VOLTAGE][loaded]
     swing_v = max((np.ptp(voltage_v[side]) for side in _sides(current_a[loaded], voltage_v)), default=0)
     moved_ah = abs(np.nanmean(current_a[rows])) * duration_s / 3600 if len(loaded) else 0

@@ -54,7 +54,7 @@ def holds_numbers(table: Table, index: int) -> bool:
 def read_columns(table: Table, sources: Mapping[str, Source]) -> Readings:
     forms = {name: form_of(table, name, source) for name, source in sources.items()}
     as_text = {sources[name].index for name, form in forms.items() if form != "number"}
-    columns = {name: _GrowingArray() for name in sources}
+    columns = {name: _GrowingArray(table.expected_rows) for name in sources}
     unreadable = {name: Unreadable() for name in sources}
     first_row = 0
     for block in table.blocks({source.index for source in sources.values()}, as_text):
@@ -74,22 +74,26 @@ def read_columns(table: Table, sources: Mapping[str, Source]) -> Readings:
 
 
 class _GrowingArray:
-    """Grows in place, so that a long column is never in memory twice."""
+    """Fills room set aside for it, so that a long column is never in memory twice."""
 
-    def __init__(self) -> None:
+    def __init__(self, expected_rows: int) -> None:
+        self._room = int(1.2 * expected_rows)  # costs nothing until it is written to
         self._values: NDArray[Any] = np.empty(0)
+        self._length = 0
 
     def extend(self, values: NDArray[Any]) -> None:
-        length = len(self._values)
-        if not length:
-            self._values = values.copy()
-            return
-        if values.dtype != self._values.dtype:
-            self._values = self._values.astype(np.result_type(values, self._values))
-        self._values.resize(length + len(values), refcheck=False)
-        self._values[length:] = values
+        end = self._length + len(values)
+        if not self._length:
+            self._values = np.empty(max(self._room, end), values.dtype)
+        elif (wider := np.result_type(values, self._values)) != self._values.dtype:
+            self._values = self._values[: self._length].astype(wider)
+        if end > len(self._values):
+            self._values.resize(int(1.2 * end), refcheck=False)
+        self._values[self._length : end] = values
+        self._length = end
 
     def finished(self) -> NDArray[Any]:
+        self._values.resize(self._length, refcheck=False)
         return self._values
 
 

@@ -63,7 +63,7 @@ def _suspect_sign(draft: Draft) -> None:
     """Voltage jumps the way the current does, and drifts the way a steady current pushes it."""
     rows = checked_rows(len(draft.samples[q.TIME]))
     current_a, voltage_v = draft.samples[q.CURRENT], draft.samples[q.VOLTAGE]
-    peak_a = peak_current_a(current_a)
+    peak_a = peak_current_a(current_a[rows])
     now_a, jumps_a = current_a[rows], current_a[rows] - current_a[rows - 1]
     changes_v = np.nan_to_num(voltage_v[rows] - voltage_v[rows - 1])
     steady = (np.abs(jumps_a) < 0.02 * np.abs(now_a)) & (np.abs(now_a) > 0.02 * peak_a)
@@ -84,4 +84,4 @@ def _suspect_sign(draft: Draft) -> None:
 
 def _has_long_fall(changes_v: NDArray[np.float64]) -> bool:
     level_v = np.cumsum(changes_v)
-    return len(level_v) > 0 and np.max(np.maximum.accumulate(level_v) - level_v) > 0.3
+    return len(level_v) > 0 and float(np.max(np.maximum.accumulate(level_v) - level_v)) > 0.3

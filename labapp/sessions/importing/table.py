@@ -14,7 +14,7 @@ from labapp.sessions.importing.mapping import find_layout
 from labapp.sessions.importing.options import ImportOptions
 from labapp.sessions.importing.values import is_missing, looks_like_value
 
-EXAMPLE_ROWS = 200
+EXAMPLE_ROWS = 100
 MAX_PREAMBLE_ROWS = 3000
 
 Row = Sequence[Any]
@@ -33,6 +33,7 @@ class Table:
     vendor: str = ""  # if the container says more than the headers do
     warnings: list[str] = field(default_factory=list)
     cycles: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # what the file itself says of each
+    expected_rows: int = 0  # a guess, for setting memory aside
     start_time_local: str = ""
 
     def cells(self, index: int) -> list[Any]:
@@ -61,7 +62,8 @@ class Header:
 def is_data(row: Row) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
     values = sum(map(looks_like_value, filled))
-    return values > 0 and 3 * (values + sum(map(looks_like_date, filled))) >= len(filled)
+    needed = len(filled) / 3
+    return values > 0 and (values >= needed or values + sum(map(looks_like_date, filled)) >= needed)
 
 
 def find_header(rows: Sequence[Row], options: ImportOptions) -> Header | None:

@@ -2,9 +2,12 @@
 
 import gzip
 import io
+import os
 import re
 import zlib
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,6 +45,7 @@ CUT_LINE = "The last line is cut off, and was left out."
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
+_THREADS = min(os.cpu_count() or 1, 6)
 _QUICK_LINES = 400  # nearly every header is within these
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
@@ -127,7 +131,8 @@ def read_text_table(path: Path, options: ImportOptions, progress: Progress) -> T
     first_row = "".join(shape.lines[first : first + 1])
     if shape.delimiter == SPACES and "." in first_row and all(map(looks_numeric, first_row.split(","))):
         shape = _Shape(header, ",", shape.unquote, shape.lines)  # ZPlotW spaces its header but not its data
-    require_memory(path.stat().st_size * min(1, 100 / max(1, len(head) / len(lines))) * 2, path)
+    expected_rows = int(path.stat().st_size * len(lines) / len(head))
+    require_memory(8 * expected_rows * min(len(header.names) + 1, 20), path)
     reader = _Reader(path, shape, progress)
     example_text = reader.tidy("\n".join(lines[first : first + EXAMPLE_ROWS]) + "\n")
     reader.rewind()
@@ -139,7 +144,14 @@ def read_text_table(path: Path, options: ImportOptions, progress: Progress) -> T
     )
     preamble = preamble_text([line] for line in lines[: max(header.row, 0)])
     return Table(
-        reader.headers, examples, reader.blocks, first + 1, reader.decimal_mark, preamble, "", reader.warnings
+        reader.headers,
+        examples,
+        reader.blocks,
+        first_line=first + 1,
+        decimal_mark=reader.decimal_mark,
+        preamble=preamble,
+        warnings=reader.warnings,
+        expected_rows=expected_rows,
     )
 
 
@@ -186,6 +198,18 @@ class _Reader:
         return text.replace("\0", "")
 
     def blocks(self, wanted: Collection[int], as_text: Collection[int]) -> Iterator[Block]:
+        """Parses a few blocks ahead in other threads, as pandas lets go of the interpreter meanwhile."""
+        parsing: deque[Future[Block]] = deque()
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for text in self._texts():
+                parsing.append(pool.submit(self._parsed, text, wanted, as_text))
+                if len(parsing) > _THREADS:
+                    yield parsing.popleft().result()
+            while parsing:
+                yield parsing.popleft().result()
+
+    def _texts(self) -> Iterator[str]:
+        """Whole lines, tidied."""
         self.rewind()
         size_bytes = self._path.stat().st_size
         with _opened(self._path) as (file, raw):
@@ -199,7 +223,7 @@ class _Reader:
                     raise ValueError(f"{self._path} has a line of millions of characters, so it is no table")
                 following = file.read(BLOCK_CHARACTERS)
                 text = self.tidy(text + rest_of_line)
-                yield self._parsed(text if following else self._without_cut_line(text), wanted, as_text)
+                yield text if following else self._without_cut_line(text)
                 text = following
 
     def _parsed(self, text: str, wanted: Collection[int], as_text: Collection[int]) -> Block:

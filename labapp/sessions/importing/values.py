@@ -30,6 +30,8 @@ def is_missing(cell: Any) -> bool:
 
 def _tidied(text: str) -> str:
     """Without spaces between thousands, or the apostrophe with which a spreadsheet keeps a number as text."""
+    if _NUMBER.fullmatch(text) and text.isascii():
+        return text
     return _GROUP_SPACE.sub("", unicodedata.normalize("NFKC", text).translate(_STRAY).strip().lstrip("'"))
 
 

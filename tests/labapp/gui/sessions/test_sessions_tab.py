@@ -1,17 +1,21 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog
 
+from analysis.progress import Cancelled
 from labapp.gui.sessions.export_dialog import ExportDialog
 from labapp.gui.sessions.import_dialog import ImportDialog
 from labapp.gui.sessions.tab import SessionsTab
 from labapp.gui.tasks import TaskBar
 from labapp.gui.workspace import Workspace
+from labapp.service.virtual_run import run_virtual
 from labapp.sessions.dataset import open_dataset
 from labapp.sessions.hdf5 import write_session
 from labapp.sessions.opening import open_session
-from labapp.sessions.session import Session, rows_of
+from labapp.sessions.session import Session, row_count, rows_of
 from labapp.studies.running import run_study
 from tests.labapp.sessions import made
 
@@ -166,3 +170,21 @@ def test_export_a_dataset_open_it_again_and_report(tab, workspace, tmp_path, set
     tab.report_button.click()
     settle(tab)
     assert "Cycles of first.h5" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_running_session_is_listed_and_opens(tab, tmp_path, settle):
+    seen = []
+
+    def look(share, doing):
+        if row_count(open_session(tmp_path / "live.h5").samples):
+            tab.open_paths([tmp_path / "live.h5"])
+            settle(tab)
+            seen.extend([*tab.list.selected_entries(), *tab.viewer.sessions])
+            raise Cancelled
+
+    protocol = "name: Long rest\nsteps:\n  - Rest for 100 hours\n"
+    with suppress(Cancelled):
+        run_virtual(protocol, "generic-18650", tmp_path / "live.h5", progress=look)
+    entry, session = seen
+    assert (entry.status, entry.protocol, entry.cycles) == ("running", "Long rest", 1)
+    assert session.steps["kind"].tolist() == ["rest"]
