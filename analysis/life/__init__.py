@@ -1,0 +1,1 @@
+"""State of health and end of life, from the capacity of each cycle."""
