@@ -93,8 +93,8 @@ def action_of(sentence: Sentence, limits: CellLimits, tables: Mapping[str, str],
 def _constant(reader: _Reader) -> Action:
     charging = reader.direction == CHARGE
     if re.fullmatch(r"(?i)[\d., ]+m?v", reader.text("level")):
-        level = reader.text("level")
-        raise ValueError(f"this is ambiguous: write 'Hold at {level}', or give a current and 'until {level}'")
+        volts = reader.text("level")
+        raise ValueError(f"this is ambiguous: write 'Hold at {volts}', or give a current and 'until {volts}'")
     level, unit = reader.level("level", *(("A", "W") if charging else ("A", "W", "ohm")))
     hold_v = reader.level("hold", "V").value if "hold" in reader.slots else None
     return Action(

@@ -72,6 +72,11 @@ def _findings(
     chamber_c: float | None = None
     is_filled = is_measured = False
     for node, *_ in program.links.values():
+        if node.kind == "repeat" and node.count != 1:  # a later pass starts where the one before ended
+            set_c = [
+                inner.action.temperature_c for inner in node.walk() if inner.action.temperature_c is not None
+            ]
+            chamber_c = min(set_c[-1:] + ([] if chamber_c is None else [chamber_c]), default=None)
         if node.kind != "step":
             yield node, list(_block_findings(node, program, measuring)) if is_whole else []
             continue

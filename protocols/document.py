@@ -149,6 +149,13 @@ class Protocol(_Part):
     steps: tuple[Entry, ...]
     profiles: dict[str, str] = Field({}, repr=False)  # the tables of the user's own profiles, by name
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blank_keys(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
+
     def to_data(self) -> dict[str, Any]:
         data = {
             "name": self.name,

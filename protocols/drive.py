@@ -11,6 +11,8 @@ from protocols.step_rules import hold_current_a, peak_current_a
 REGULATION_BAND = 0.002
 # A voltage held by current corrects this share of its error a sample, so it bears a poor resistance estimate.
 HOLD_GAIN = 0.6
+# Most of an error this small is ignored, or the meter's noise would shake the current past its end.
+NOISE_V, QUIET_SHARE = 0.002, 0.8
 CAUTIOUS_OHM_AH = 0.5  # a high resistance for a cell of 1 Ah, until one has been seen
 LEAST_OHM_AH = 0.02
 # A clamp lets go once the cell gives this much more than was asked.
@@ -127,4 +129,5 @@ class Drive:
         state, nominal_ah = self._state, self._program.limits.nominal_capacity_ah
         resistance_ohm = max(state.resistance_ohm or CAUTIOUS_OHM_AH / nominal_ah, LEAST_OHM_AH / nominal_ah)
         excess_v = (state.voltage_v or 0.0) - self._limits_v[DISCHARGE]
+        excess_v -= QUIET_SHARE * min(max(excess_v, -NOISE_V), NOISE_V)
         return min(max(-state.current_a + HOLD_GAIN * excess_v / resistance_ohm, 0.0), self._asked_a())

@@ -23,6 +23,12 @@ CHARGER_RUNNING_A = 0.02
 
 
 class Sequencer:
+    # Of the running step.
+    action: Action
+    place: Place
+    ends: Ends
+    _drive: Drive
+
     def __init__(self, program: Program, saved: dict[str, Any] | None = None, period_s: float = 1.0) -> None:
         self.program = program
         self.state = State() if saved is None else State.from_data(saved)

@@ -93,4 +93,5 @@ class State:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "State":
         data = deepcopy(data)
-        return cls(**data | {"step": StepState(**data["step"])})
+        data["step"] = StepState(**data["step"])
+        return cls(**data)

@@ -29,6 +29,8 @@ def read_profile(path: Path) -> str:
     }
     time_s = _time_s(columns, path)
     name, levels = _levels(columns, path)
+    if (blanks := np.flatnonzero(~np.isfinite(time_s + levels))).size:
+        raise ValueError(f"{path}: row {blanks[0] + 1} of the numbers lacks its time or its level")
     if len(time_s) < 2:
         raise ValueError(f"{path} needs at least two rows")
     # The last row lasts as long as the one before, unless it is a zero, which only marks the end.

@@ -1,6 +1,7 @@
 """What a protocol will do to a cell, and how long it will take."""
 
 import math
+from array import array
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -22,7 +23,7 @@ from protocols.step_rules import CHAMBER_RANGE_C
 Model = Literal["circuit", "physics"]
 
 MAX_SAMPLES = 3_000_000
-KEPT_SAMPLES = 200_000  # beyond these, only the ends of steps and every so many samples are kept
+KEPT_SAMPLES = 100_000  # beyond these, only the ends of steps and every so many samples are kept
 # Waves are averaged after these. The plating margin depends on their peaks, so it gets more.
 DETAILED_SAMPLES = {"circuit": 3_000, "physics": 30_000}
 ENDLESS_WAIT_S = 7 * 86400.0
@@ -112,7 +113,7 @@ class _Recorder:
         self._prediction, self._sequencer, self._plant = prediction, simulation.sequencer, simulation.plant
         self._limits = simulation.sequencer.program.limits
         self._trip = TripLevels.beyond(self._limits)
-        self._rows: list[tuple[float, ...]] = []
+        self._rows = array("d")  # converting a long list would hold up the window's thread
         self._lowest_margin: tuple[float, Point | None] = (0.0, None)
         self._has_margin = hasattr(self._plant, "plating_margin_v")
 
@@ -128,14 +129,20 @@ class _Recorder:
             prediction.step_counts.append(point.place.step_count)
             prediction.step_ends_s.append(point.time_s)
         if has_ended or count % (1 + 4 * (count // KEPT_SAMPLES)) == 0:
-            self._rows.append((*point[:5], point.place.cycle_count, margin_v, *point.extremes))
+            self._rows.extend((*point[:5], point.place.cycle_count, margin_v, *point.extremes))
         if has_ended or sequencer.at_voltage_end:
             return True
         return not self._stops(point)
 
     def finish(self) -> None:
         prediction, state = self._prediction, self._sequencer.state
-        prediction.trace = dict(zip(COLUMNS + EXTREMES, np.array(self._rows).T.copy(), strict=True))
+        prediction.trace = dict(
+            zip(
+                COLUMNS + EXTREMES,
+                np.frombuffer(self._rows).reshape(-1, len(COLUMNS + EXTREMES)).T.copy(),
+                strict=True,
+            )
+        )
         if not self._has_margin:
             del prediction.trace["plating_margin_v"]
         prediction.cycles = state.cycle_count

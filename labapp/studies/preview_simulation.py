@@ -18,6 +18,7 @@ FIRST_STRIDE_S = 2.0
 SETTLING_STRIDE_S = 40.0
 # A stride aims to change the readings by no more than this.
 STRIDE_V, STRIDE_CURRENT_SHARE, STRIDE_K = 0.015, 0.08, 1.0
+HELD_WITHIN_V = 0.002  # a long stride misses a held voltage where the cell is far from linear
 AVERAGING_S, AVERAGING_MARGIN_V = 60.0, 0.05
 CHAMBER_TIME_CONSTANT_S = 120.0
 # A charger that a person starts is taken to finish at this share of its current.
@@ -129,26 +130,29 @@ class Simulation:
 
     def _adapt_stride(self, last: Sample, sample: Sample, set_point: SetPoint) -> None:
         dt_s, moved_v = sample.time_s - last.time_s, sample.voltage_v - last.voltage_v
+        is_held = set_point.mode == "voltage" and abs(sample.current_a) < set_point.current_limit_a
         change = max(
             abs(moved_v) / STRIDE_V,
+            abs(sample.voltage_v - set_point.value) / HELD_WITHIN_V if is_held else 0.0,
             abs(sample.current_a - last.current_a) / (STRIDE_CURRENT_SHARE * abs(last.current_a) + 1e-6),
             abs(sample.temperature_c - last.temperature_c) / STRIDE_K,
         )
         stride_s = min(dt_s / (change + 1e-9), 3 * self._stride_s, LONGEST_STRIDE_S)
-        # Land just on a voltage end, so that the step's length does not depend on the stride.
+        # Land just on an end, so that the step's length does not depend on the stride.
         ends = self.sequencer.ends
-        end_v = ends.high_v if moved_v > 0 else ends.low_v
-        if moved_v * set_point.direction > 1e-4 and set_point.mode != "voltage":
-            end_v = set_point.direction * min(
-                set_point.direction * end_v, set_point.direction * set_point.voltage_limit_v
-            )
-            if (left_s := (end_v - sample.voltage_v) / moved_v * dt_s) > 0:
-                stride_s = min(stride_s, 0.8 * left_s)
-        elif (
-            last.current_a * sample.current_a > 0
-            and (fall_a := abs(last.current_a) - abs(sample.current_a)) > 0
+        low_v, high_v = ends.low_v, ends.high_v
+        if set_point.mode != "voltage" and set_point.direction == CHARGE:
+            high_v = min(high_v, set_point.voltage_limit_v)
+        elif set_point.mode != "voltage" and set_point.direction == DISCHARGE:
+            low_v = max(low_v, set_point.voltage_limit_v)
+        for before, now, low, high in (
+            (last.voltage_v, sample.voltage_v, low_v, high_v),
+            (abs(last.current_a), abs(sample.current_a), ends.low_a, ends.high_a),
+            (last.temperature_c, sample.temperature_c, ends.low_c, ends.high_c),
         ):
-            stride_s = min(stride_s, (abs(sample.current_a) - ends.low_a) / fall_a * dt_s + 2)
+            left = (high if now > before else low) - now
+            if abs(now - before) > 1e-5 and (left_s := left / (now - before) * dt_s) > 0:
+                stride_s = min(stride_s, 0.8 * left_s)
         if self.sequencer.action.settling and self.sequencer.state.step.settled_since_s is None:
             stride_s = min(stride_s, SETTLING_STRIDE_S)
         self._stride_s = max(stride_s, SHORTEST_STRIDE_S)

@@ -47,6 +47,7 @@ def test_refuses_what_can_never_end(step):
         (["Pulse discharge at 7 A for 1 s"], "discharge limit of 6 A"),
         (["Set temperature to 51 degC"], "limit of 50 °C"),
         (["Set temperature to -5 degC", "Charge at 1 A for 1 h"], "below the cell's limit of 0 °C"),
+        ([{"repeat": 2, "steps": ["Charge at 1 A for 1 h", "Set temperature to -5 degC"]}], "warmer"),
         (["Discharge at 1 A until 3 Ah"], "max_step_charge_ah"),
         (["Discharge at 1 mA for 5 days"], "max_step_time_h"),
         (["Discharge at 1 A until 4.2 V"], "would end at once"),

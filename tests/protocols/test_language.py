@@ -104,7 +104,8 @@ def test_refuses_the_ambiguous_and_names_the_fix(sentence, advice):
 
 def test_a_step_takes_every_kind_of_end():
     step = action(
-        "Discharge at 1 A until 1 h or 3.2 V or > 2 A or 1 Ah or 3 Wh or 20 % SOC or 45 °C or dV/dt > 6 mV/min"
+        "Discharge at 1 A until 1 h or 3.2 V or > 2 A or 1 Ah or 3 Wh "
+        "or 20 % SOC or 45 °C or dV/dt > 6 mV/min"
     )
     assert step.duration_s == 3600
     values = {end.quantity: end.value for end in step.ends}

@@ -3,7 +3,7 @@ import pytest
 
 from labapp.files import library
 from labapp.files.cell_file import load_cell
-from labapp.files.protocol_file import load_protocol
+from labapp.files.protocol_file import load_protocol, parse_protocol
 from labapp.service.virtual_run import run_virtual
 from labapp.sessions.opening import open_session
 from labapp.studies.preview import predict
@@ -34,6 +34,22 @@ def test_runs_to_its_end_on_the_virtual_bench_in_the_previewed_time(name, tmp_pa
     net_ah = prediction.charge_ah - prediction.discharge_ah
     assert samples["net_capacity_ah"][-1] == pytest.approx(net_ah, abs=0.03)
     assert np.max(samples["cycle_count"]) == prediction.cycles
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        "Discharge at 0.8 ohm until 2.7 V, Hold at 2.7 V until C/10",
+        "Run dst at 18 W without regeneration until 2.7 V, Charge at 6 W until 3.8 V",
+        "Discharge at 3C until 30 degC, Prompt x, Rest until 25 degC or 1 h",
+    ],
+)
+def test_other_modes_and_ends_run_in_the_previewed_time(steps, tmp_path):
+    cell, text = load_cell("generic-18650"), f"steps: [{steps}]"
+    outcome = run_virtual(text, cell, tmp_path / "run.h5", initial_soc=0.5)
+    assert outcome.status == "completed", outcome.message
+    prediction = predict(prepare(parse_protocol(text), cell).require(), cell, soc=0.5)
+    assert prediction.duration_s == pytest.approx(outcome.duration_s, rel=0.03)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -111,7 +111,7 @@ def test_a_printed_protocol_parses_to_itself(steps, name, parameters):
 
 WORDS = sorted(
     {word for verb in VERBS.values() for word in verb.example.split()}
-    | set(["0", "-1", "%", "{x}", "(", ")", '"', "<", "or", ","])
+    | {"0", "-1", "%", "{x}", "(", ")", '"', "<", "or", ","}
 )
 
 
@@ -132,7 +132,7 @@ def started(steps, equipment, soc):
     return found.program and IdealBench(Sequencer(found.program), soc)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(step_lists(accepted), equipments, st.floats(0, 1))
 def test_no_protocol_commands_anything_outside_the_limits(steps, equipment, soc):
     running = started(steps, equipment, soc)

@@ -60,7 +60,9 @@ class ProtocolEditor(QWidget):
         self.text_view.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.text_view.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.text_view.installEventFilter(self)
-        self.problems = QListWidget(wordWrap=True, maximumHeight=72, visible=False)
+        self.problems = QListWidget()
+        self.problems.setWordWrap(True)
+        self.problems.setMaximumHeight(72)
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.fix_button = button("Clip the regeneration", self._apply_fixes)
         self.undo_action = self._action(self, "Undo", self.draft.undo, QKeySequence.StandardKey.Undo)
@@ -183,6 +185,9 @@ class ProtocolEditor(QWidget):
             self.text_view.setTextCursor(cursor)
         if source is not self.form:
             self.form.show_entry(self.tree.entry)
+        for index in (0, 1):  # they show the last text that could be read, and would replace this one
+            if page := self.pages.widget(index):
+                page.setEnabled(not self.draft.error)
         self.undo_action.setEnabled(self.draft.can_undo)
         self.redo_action.setEnabled(self.draft.can_redo)
         self._check()

@@ -27,16 +27,19 @@ class PreviewPane(QWidget):
         self.prediction: Prediction | None = None
         self._subject: tuple[Program, Cell] | None = None
         self._cell: Cell | None = None
+        self._max_samples = _FIRST_LOOK_SAMPLES
         self.headline, self.basis = Text().enlarged(1.15), Text(mood="quiet")
         self.view, self.tasks = PlotView(), TaskBar()
-        self.soc = QSpinBox(minimum=-5, maximum=100, singleStep=5, suffix=" %", specialValueText="automatic")
+        self.soc = QSpinBox(minimum=-5, maximum=100, singleStep=5, suffix=" %")
+        self.soc.setSpecialValueText("automatic")
         self.soc.setValue(self.soc.minimum())
         self.soc.setToolTip("Automatic: full if the protocol starts by discharging, or else half full")
-        self.model = QComboBox(toolTip="The electrochemical model also gives the margin to lithium plating")
+        self.model = QComboBox()
+        self.model.setToolTip("The electrochemical model also gives the margin to lithium plating")
         self.model.addItem("Circuit model", "circuit")
         self.model.addItem("Electrochemical model", "physics")
         self._timer = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
-        self._timer.timeout.connect(lambda: self._start(_FIRST_LOOK_SAMPLES))
+        self._timer.timeout.connect(self._start)
         self.soc.valueChanged.connect(self._restart)
         self.model.activated.connect(self._restart)
         layout = QVBoxLayout(self)
@@ -62,28 +65,30 @@ class PreviewPane(QWidget):
         self.view.show_hint(hint)
 
     def _restart(self) -> None:
-        self.prediction = None
+        self.prediction, self._max_samples = None, _FIRST_LOOK_SAMPLES
         self.tasks.cancel()
         self._timer.start()
 
-    def _start(self, max_samples: int) -> None:
+    def _start(self) -> None:
         if self._subject is None:
             return
         (program, cell), model = self._subject, self.model.currentData()
+        max_samples = self._max_samples
         soc = None if self.soc.value() < 0 else self.soc.value() / 100
 
         def work(progress: Progress) -> Prediction:
             return predict(program, cell, soc=soc, model=model, max_samples=max_samples, progress=progress)
 
-        self.tasks.start(work, lambda prediction: self._show(prediction, program, max_samples), "Predicting")
+        self.tasks.start(work, lambda prediction: self._show(prediction, program), "Predicting")
 
-    def _show(self, prediction: Prediction, program: Program, max_samples: int) -> None:
+    def _show(self, prediction: Prediction, program: Program) -> None:
         stops_early = prediction.duration_s is None and not prediction.is_cut_short
         self.headline.say(headline(prediction, datetime.now()), "warning" if stops_early else None)
         self.basis.setText(basis(prediction))
         self.view.show_plots(plots_of(prediction, program))
-        if prediction.is_cut_short and max_samples < MAX_SAMPLES:
-            self._start(MAX_SAMPLES)
+        if prediction.is_cut_short and self._max_samples < MAX_SAMPLES:
+            self._max_samples = MAX_SAMPLES
+            self._timer.start()  # the first look is painted meanwhile, with no thread to slow it
         else:
             self.prediction = prediction
         self.predicted.emit(prediction)

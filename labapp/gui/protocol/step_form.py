@@ -85,7 +85,8 @@ class StepForm(QWidget):
             box = QCheckBox()
             box.clicked.connect(lambda: on_typed())
             return box
-        line = QLineEdit(placeholderText=clause.hint, toolTip=clause.hint, maxLength=200)
+        line = QLineEdit(placeholderText=clause.hint, maxLength=200)
+        line.setToolTip(clause.hint)
         line.textEdited.connect(lambda: on_typed())
         if clause.slot == "profile":
             icon = self.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)

@@ -44,7 +44,8 @@ class ProtocolTab(QWidget):
         library_button.setMenu(self.library_menu)
         cells = CellChooser(workspace, "generic 18650")
         cells.setMinimumContentsLength(18)
-        self.channel = QComboBox(toolTip="The channel to check against")
+        self.channel = QComboBox()
+        self.channel.setToolTip("The channel to check against")
         self.start_button = button("Start…", self._start, "Run this protocol, or queue it")
         files = (
             button("New", self._new),

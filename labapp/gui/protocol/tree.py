@@ -23,7 +23,10 @@ class StepTree(QTreeWidget):
     selected = Signal()
 
     def __init__(self, draft: Draft) -> None:
-        super().__init__(headerHidden=True, uniformRowHeights=True, indentation=16)
+        super().__init__()
+        self.setHeaderHidden(True)
+        self.setUniformRowHeights(True)
+        self.setIndentation(16)
         self.setAccessibleName("Steps")
         self.setDragDropMode(QTreeWidget.DragDropMode.InternalMove)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)

@@ -32,7 +32,7 @@ def test_reads_a_profile_in_its_own_units_and_sign(tmp_path, content):
         ("time_s,current\n0,1\n1,2\n", "level column with its unit"),
         ("time_s,current_a,power_w\n0,1,1\n1,2,1\n", "exactly one level"),
         ("time_s,current_a\n0,1\n5,2\n3,1\n", "after 5 s"),
-        ("time_s,current_a\n0,1\n5,\n9,1\n", "after 5 s"),
+        ("time_s,current_a\n0,1\n5,\n9,1\n", "row 2"),
         ("time_s,current_a\n0,0\n5,0\n", "zero throughout"),
     ],
 )
