@@ -59,7 +59,7 @@ class Branch:
 
     def __post_init__(self) -> None:
         _require(_positive(*self.resistance_ohm), f"resistance_ohm must be positive: {self.resistance_ohm}")
-        _require(all(map(math.isfinite, self.activation_k)), "activation_k must be finite")
+        _require(all(abs(k) <= 5e4 for k in self.activation_k), "activation_k must be within ±50000")
 
 
 @dataclass(frozen=True)
@@ -138,6 +138,8 @@ class CircuitModel:
         _require(_rises(self.ocv_soc) and _rises(self.resistance_soc), "each list of SOC must rise")
         _require(len(self.ocv_v) == len(self.ocv_soc), "ocv_v needs one value for each ocv_soc")
         _require(all(a <= b for a, b in pairwise(self.ocv_v)), "ocv_v must not fall as SOC rises")
+        _require(all(map(math.isfinite, self.ocv_v + self.ocv_v_per_k)), "the OCV must be finite")
+        _require(0 <= self.saturation_per_v < math.inf, "saturation_per_v must not be negative")
         _require(1 <= len(self.pairs) <= MOST_PAIRS, f"a circuit has 1 to {MOST_PAIRS} RC pairs")
         _require(_positive(*(p.time_constant_s for p in self.pairs)), "time_constant_s must be positive")
         _require(len(self.ocv_v_per_k) in (0, knots), "ocv_v_per_k needs one value for each resistance_soc")

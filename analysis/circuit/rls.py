@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.circuit.replay import flowing_a
+from analysis.filters.adaptive import follow
 from analysis.filters.compiled import kernel
 from analysis.filters.kalman import correct
 from analysis.run import Array, Run
 
+_NOISE_ROWS = 50  # over which the size of the misses is learnt
+_WIDEST_RATIO = 30.0  # between a tracked value and its start
 _POWERS = 10  # of SOC in Sidhu's OCV polynomial
 
 
@@ -23,13 +26,14 @@ class Track:
 
 
 def track_circuit(run: Run, start: Array, noise_v: float, memory_s: float) -> Track:
-    """Regresses on the gradients of the simulated voltage, so noise does not bias it, and on logarithms,
-    so every value stays positive. Older rows count less, by 1/e for each memory_s.
+    """Regresses on the gradients of the simulated voltage, not on past readings, so noise does not bias it.
+
+    Older rows count less, by 1/e for each memory_s.
     """
     dt_s = np.diff(run.time_s, prepend=run.time_s[0])
     moved = np.diff(run.net_ah, prepend=run.net_ah[0]) / max(np.ptp(run.net_ah), 1e-9)
-    rows = _track(dt_s, moved, flowing_a(run), run.voltage_v, np.log(start), max(noise_v, 1e-4), memory_s)
-    return Track(np.exp(rows[:, :5]), rows[:, 5], rows[:, 6])
+    rows = _track(dt_s, moved, flowing_a(run), run.voltage_v, start, max(noise_v, 1e-4), memory_s)
+    return Track(rows[:, :5] * start, rows[:, 5], rows[:, 6])
 
 
 @kernel
@@ -42,30 +46,35 @@ def _track(
     noise_v: float,
     memory_s: float,
 ) -> Array:
-    """The unknowns are the five logarithms, the OCV, and its slope over the run's range of charge."""
+    """The unknowns are the circuit's values over those of start, the OCV, and its slope with charge."""
     rows = np.empty((len(dt_s), 7))
-    theta, gradient, gain, covariance = np.zeros(7), np.zeros(7), np.zeros(7), np.zeros((7, 7))
-    widest = np.array([0.2, 0.2, 0.1, 0.2, 0.1, 0.1, 1.0]) ** 2
+    theta, gradient, gain, covariance = np.ones(7), np.zeros(7), np.zeros(7), np.zeros((7, 7))
+    widest = np.array([0.5, 0.5, 0.1, 0.5, 0.1, 0.1, 3.0]) ** 2
     for k in range(7):
-        theta[k], covariance[k, k] = start[k] if k < 5 else 0.0, widest[k]
-    theta[5], gradient[5] = voltage_v[0] - math.exp(start[0]) * current_a[0], 1.0
-    lags_a, slopes_a = np.zeros(2), np.zeros(2)
+        covariance[k, k] = widest[k]
+    theta[5], theta[6], gradient[5] = voltage_v[0] - start[0] * current_a[0], 0.0, 1.0
+    lags_a, slopes_a, mean_square = np.zeros(2), np.zeros(2), 0.0
     for row in range(len(dt_s)):
         _carry_ocv(theta, covariance, moved[row])
         _forget(covariance, widest, math.exp(min(dt_s[row] / memory_s, 1.0) / 2))
-        gradient[0] = math.exp(theta[0]) * current_a[row]
+        gradient[0] = start[0] * current_a[row]
         for pair in range(2):
-            ohm, spans = math.exp(theta[1 + 2 * pair]), dt_s[row] / math.exp(theta[2 + 2 * pair])
+            r, tau = 1 + 2 * pair, 2 + 2 * pair
+            spans = dt_s[row] / (start[tau] * theta[tau])
             decay = math.exp(-spans)
             slopes_a[pair] = decay * (slopes_a[pair] + (lags_a[pair] - current_a[row]) * spans)
             lags_a[pair] = current_a[row] + decay * (lags_a[pair] - current_a[row])
-            gradient[1 + 2 * pair], gradient[2 + 2 * pair] = ohm * lags_a[pair], ohm * slopes_a[pair]
-        rows[row, 6] = theta[5] + gradient[0] + gradient[1] + gradient[3]
+            gradient[r], gradient[tau] = (
+                start[r] * lags_a[pair],
+                start[r] * theta[r] * slopes_a[pair] / theta[tau],
+            )
+        rows[row, 6] = theta[5] + theta[0] * gradient[0] + theta[1] * gradient[1] + theta[3] * gradient[3]
         miss_v = voltage_v[row] - rows[row, 6]
-        # A miss far beyond the noise is taken in gently: it may be one badly timed reading.
-        correct(theta, covariance, gradient, miss_v, noise_v**2 + miss_v**2 / 9, gain)
-        for k in range(6):
-            rows[row, k] = theta[k] = min(max(theta[k], start[k] - 4), start[k] + 4) if k < 5 else theta[k]
+        mean_square = follow(mean_square, miss_v, 1 / _NOISE_ROWS)
+        correct(theta, covariance, gradient, miss_v, max(noise_v**2, mean_square), gain)
+        for k in range(5):
+            rows[row, k] = theta[k] = min(max(theta[k], 1 / _WIDEST_RATIO), _WIDEST_RATIO)
+        rows[row, 5] = theta[5]
     return rows
 
 

@@ -13,6 +13,7 @@ from analysis.spectra.saved import Condition
 HEALTHY, UNKNOWN = "healthy", "unknown"
 RESISTANCE_SHARE, BIAS_V = 0.02, 0.002  # the model error that a bank of circuits allows by default
 _NO_OHM = 1e-12
+_NO_CIRCUIT = Condition(0.0, (), ())
 
 
 class Effect(IntEnum):
@@ -32,7 +33,7 @@ class Hypothesis:
     effect: Effect = Effect.NONE
     least: float = 0.0  # the size runs from least, away from zero, to most
     most: float = 0.0
-    circuit: Condition = Condition(0.0, (), ())  # added to the bank's model
+    circuit: Condition = _NO_CIRCUIT  # added to the bank's model
     at_start: float = 1e-4  # its probability before any data
 
 

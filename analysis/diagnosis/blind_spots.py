@@ -53,7 +53,8 @@ def _of_circuits(bank: Bank, findings: Findings) -> list[str]:
     least_v = max(allowed_v, _APART * tolerance.noise_v / np.sqrt(min(readings, 100)))
     fixed = [(k, h) for k, h in enumerate(bank.hypotheses) if h.effect == Effect.NONE]
     return [
-        f"{first.name} and {second.name} cannot be told apart: {_reason(first.circuit, second.circuit, interval_s)}."
+        f"{first.name} and {second.name} cannot be told apart: "
+        f"{_reason(first.circuit, second.circuit, interval_s)}."
         for (a, first), (b, second) in combinations(fixed, 2)
         if rms_v(findings.added_v[:, a] - findings.added_v[:, b]) < least_v
     ]

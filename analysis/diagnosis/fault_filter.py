@@ -34,6 +34,7 @@ _BIAS_SOC = 0.3  # an error in voltage is also forgotten as the SOC moves this f
 _SIZE_S = 50_000.0  # a fault's size may wander by its least size in this long
 _RESISTANCE_S = 2000.0  # how long an error in resistance lasts
 _SOC_WANDER, _CAPACITY_WANDER = 0.005, 0.005  # after one capacity's worth of charge has moved
+_LOST_SOC = 0.05
 _SOC_BLUR = 0.005  # where the OCV is steep, no model places it better than this
 _WIDER_PER_K = 0.08  # tolerances grow by this share for each kelvin outside the fitted range
 
@@ -95,7 +96,7 @@ def advance_filter(setup: Setup, one: int, block: Array, mean: Array, covariance
         moved += by_size * size
     bias_decay = math.exp(-span_s / setup.bias_s - abs(counted) / _BIAS_SOC)
     resistance_decay = math.exp(-span_s / _RESISTANCE_S)
-    mean[SOC] += moved * (1 + mean[CAPACITY])
+    mean[SOC] = min(max(mean[SOC] + moved * (1 + mean[CAPACITY]), 0.0), 1.0)
     mean[MISSING] += counted - moved
     mean[BIAS] *= bias_decay
     mean[RESISTANCE] *= resistance_decay
@@ -109,6 +110,8 @@ def advance_filter(setup: Setup, one: int, block: Array, mean: Array, covariance
     noise[SERIES, SERIES] = setup.series_share**2 * abs(moved)
     noise[CAPACITY, CAPACITY] = _CAPACITY_WANDER**2 * abs(moved)
     noise[SIZE, SIZE] = setup.least[one] ** 2 * span_s / _SIZE_S
+    if effect == ANYTHING:  # while no model fits, the SOC grows less sure, which lets one fit again
+        noise[SOC, SOC] += _LOST_SOC**2 * (1 - bias_decay)
     predict(covariance, jacobian, noise)
 
 
@@ -149,7 +152,7 @@ def allowance_for(setup: Setup, block: Array, soc: float, noise_growth: float) -
     noise_variance = noise_growth * (setup.noise_v**2 + ripple_v**2)
     return (
         wider * bias_v,
-        wider * (drop_v + block[ADDED]),
+        wider * drop_v,
         wider * series_ohm * current_a,
         noise_variance,
         soc,
@@ -158,11 +161,19 @@ def allowance_for(setup: Setup, block: Array, soc: float, noise_growth: float) -
 
 @kernel
 def correct_filter(
-    setup: Setup, one: int, block: Array, allowance: Allowance, mean: Array, covariance: Array, work: Array
+    setup: Setup,
+    one: int,
+    block: Array,
+    allowance: Allowance,
+    coasts: bool,
+    mean: Array,
+    covariance: Array,
+    work: Array,
 ) -> tuple[float, float]:
-    """Takes in the block's voltage. Gives the residual and its variance."""
+    """Takes in the block's voltage, unless it coasts. Gives the residual and its variance."""
     gradient, gain, effect = work[-2], work[-1], setup.effects[one]
     gradient[BIAS], gradient[RESISTANCE], gradient[SERIES], noise, shared_soc = allowance
+    gradient[RESISTANCE] += block[ADDED + one]
     leak_a = mean[SIZE] if effect == LEAK else 0.0
     leaked_s = 1 + 3600 * setup.capacity_ah * abs(mean[MISSING]) / max(abs(leak_a), 1e-9)
     ocv_v = _terms(setup, block, mean[SOC], leak_a, leaked_s)[0]
@@ -183,6 +194,8 @@ def correct_filter(
             variance += gradient[row] * covariance[row, column] * gradient[column]
     if effect == ANYTHING:
         return residual_v, noise
+    if coasts:
+        return residual_v, variance
     correct(
         mean,
         covariance,

@@ -1,7 +1,7 @@
 """A bank of extended Kalman filters that tolerates a real cell.
 
-Before every step each filter is mixed with the others by the chance that the cell has just changed condition (the
-interacting multiple model rule), so that a filter is up to date on the day its fault arrives.
+Before every step each filter is mixed with the others by the chance that the cell has just changed condition
+(the interacting multiple model rule), so that a filter is up to date on the day its fault arrives.
 """
 
 import math
@@ -85,11 +85,15 @@ def _run(setup: Setup, state: State, blocks: Array, evidence: Evidence) -> None:
             chances[one] = _CHANGE_CHANCE * (1e-3 if unseen else 1.0)
             _mix(setup, state, one, chances[one], means[one], covariances[one])
             leader = one if probabilities[one] > probabilities[leader] else leader
+        # Frozen filters coast, or the leader would bend itself to fit a fault that began meanwhile.
+        frozen = _is_frozen(setup, leader, block)
         allowance = allowance_for(setup, block, state.means[leader, SOC], max(state.misfit[0], 1.0))
         for one in range(count):
             mean, covariance = means[one], covariances[one]
             advance_filter(setup, one, block, mean, covariance, work)
-            residual_v, variance = correct_filter(setup, one, block, allowance, mean, covariance, work)
+            residual_v, variance = correct_filter(
+                setup, one, block, allowance, frozen, mean, covariance, work
+            )
             surprises[one] = _NO_FIT**2 if setup.effects[one] == ANYTHING else residual_v**2 / variance
             # A fault that has been named stays so at a smaller size, or it would flicker.
             least = setup.least[one] * (0.5 if one == leader and state.proven[one] else 1.0)
@@ -98,10 +102,8 @@ def _run(setup: Setup, state: State, blocks: Array, evidence: Evidence) -> None:
             if probabilities[one] < 0.01 or not state.proven[one]:
                 state.proven[one] = _is_proven(setup.effects[one], mean, work[-2])
             evidence.residual_v[step, one], evidence.size[step, one] = residual_v, mean[SIZE]
-        evidence.soc[step], evidence.judged[step] = (
-            means[leader, SOC],
-            _can_judge(setup, state, leader, block),
-        )
+        evidence.soc[step] = means[leader, SOC]
+        evidence.judged[step] = not (frozen or _is_near_empty(setup, state, leader, block))
         if evidence.judged[step]:
             _weigh(state, chances, scores, 1.0 if setup.effects[leader] == ANYTHING else surprises[leader])
         for one in range(count):
@@ -109,14 +111,16 @@ def _run(setup: Setup, state: State, blocks: Array, evidence: Evidence) -> None:
 
 
 @kernel
-def _can_judge(setup: Setup, state: State, leader: int, block: Array) -> bool:
-    """Near empty no model is good enough. Without current, only a leak or an offset can show."""
+def _is_frozen(setup: Setup, leader: int, block: Array) -> bool:
+    """Without current, only a leak or an offset can show."""
+    watching = setup.watches_rests > 0 and not _needs_current(setup, leader)
+    return abs(block[CURRENT]) < setup.frozen_below_a and not watching
+
+
+@kernel
+def _is_near_empty(setup: Setup, state: State, leader: int, block: Array) -> bool:
     soc = surface_soc(setup.packed, state.means[leader, SOC], block[LAGS + 3], block[TEMPERATURE])
-    if soc < min(0.3, setup.judged_above_soc + math.sqrt(state.covariances[leader, SOC, SOC])):
-        return False
-    return abs(block[CURRENT]) >= setup.frozen_below_a or (
-        setup.watches_rests > 0 and not _needs_current(setup, leader)
-    )
+    return soc < min(0.3, setup.judged_above_soc + math.sqrt(state.covariances[leader, SOC, SOC]))
 
 
 @kernel
@@ -162,7 +166,7 @@ def _weigh(state: State, chances: Array, scores: Array, surprise: float) -> None
 
 @kernel
 def _mix(setup: Setup, state: State, one: int, chance: float, mean: Array, covariance: Array) -> None:
-    """A cell that has just entered this condition has another filter's state, and a fault of any usual size."""
+    """A cell that has just entered this condition has another filter's state, and a fault of usual size."""
     probabilities, fresh_size = state.probabilities, 2 * setup.least[one]
     total = probabilities[one] + chance * (1 - probabilities[one])
     for row in range(STATES):

@@ -88,7 +88,9 @@ class Monitor:
         given = self._initial_soc
         soc, soc_std = self._soc_from(block) if given is None else (given, _GIVEN_SOC_STD)
         if self._published:
-            return IndependentFilters(self.bank, self._blocks.circuits, soc, soc_std)
+            return IndependentFilters(
+                self.bank, self._blocks.circuits, soc, soc_std if given is None else 0.0
+            )
         return InteractingFilters(self.bank, soc, soc_std)
 
     def _soc_from(self, block: Array) -> tuple[float, float]:

@@ -15,8 +15,8 @@ from analysis.filters.particle import reweigh
 from analysis.run import Array
 
 _FLOOR = 1e-6
-# The thesis gives no process noise. These are variances for each second.
-_SOC_VARIANCE, _PAIR_VARIANCE_V2 = 1e-8, 1e-7
+# The thesis gives no process noise. A wrong filter would bend its SOC to fit, so only the pairs get any.
+_PAIR_VARIANCE_V2 = 1e-7  # for each second
 _NO_FIT = 6.0  # standard deviations: a residual this large makes unknown as likely as the model
 
 
@@ -59,7 +59,6 @@ def _run(
         for one in range(count):
             mean = means[one]
             mean[0] += blocks[step, CHARGE] / capacity_ah
-            variances[0] = _SOC_VARIANCE * span_s
             ocv_v, gradient[0] = _ocv_and_slope(ocv, mean[0])
             residual_v = blocks[step, VOLTAGE] - ocv_v - circuits.r0_ohm[one] * current_a
             for k in range(1, size):

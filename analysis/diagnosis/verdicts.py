@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from analysis.diagnosis.bank import UNKNOWN
 from analysis.run import Array
 
+_SOME_FAULT = -1  # whichever leads when the dwell time is up
 _STILL_POSSIBLE = 0.02
 _LEAST_BLOCKS = 5  # however slow the sampling, a verdict takes this many readings
 
@@ -48,10 +49,9 @@ class Verdicts:
 
     def _has_dwelt(self, best: int, is_sure: bool, is_unsound: bool, span_s: float) -> bool:
         undecided = bool(self.declared and self.events[-1].alternatives)
-        if self.declared == 0:
-            candidate = -1 if is_unsound else 0  # -1: some fault, whichever leads
-        else:
-            candidate = best if is_sure else self.declared
+        candidate = best if is_sure else self.declared
+        if self.declared == 0 and is_unsound:
+            candidate = _SOME_FAULT
         if candidate == self.declared and not (undecided and is_sure):
             self._held_s, self._held_blocks = 0.0, 0
             return False

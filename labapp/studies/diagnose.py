@@ -190,6 +190,6 @@ def _plots(run: Run, bank: Bank, findings: Findings, events: Sequence[FaultEvent
 STUDY = Study(
     DiagnoseSettings,
     diagnose,
-    needs="Choose a fitted cell file and open a run whose current keeps changing, such as one of fuds or dst. "
-    "To watch a fault being caught, inject one into a run on the virtual bench.",
+    needs="Choose a fitted cell file and open a run whose current keeps changing, such as one of fuds "
+    "or dst. To watch a fault being caught, inject one into a run on the virtual bench.",
 )
