@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from analysis.errors import InsufficientData
 from analysis.fitting import NO_LOCKS, Fit, Unknown, assess, check_locks, finite_differences, minimise
@@ -15,6 +16,7 @@ from analysis.parameter import Parameter
 from analysis.run import Array, Run
 from analysis.temperature.groups import temperature_groups
 
+_MOST_ENERGY = 1.25  # times that delivered, in the staged search
 _BETA_RANGE = (1.0, 200.0)
 _GAMMA_RANGE = (3.0, 500.0)  # a gentler bend would stand in for the straight zone
 
@@ -60,7 +62,11 @@ def fit_three_zone(
             "that gives E_crit and β. Measure a whole one with the library protocol two-pulse, or lock "
             "e_crit_j."
         )
-    staged = _staged(points, zones, lock)
+    staged = (
+        _staged(points, zones, lock)
+        if jointly or "e_crit_j" in lock
+        else _staged_to_empty(points, zones, lock)
+    )
     unknowns = _unknowns(points, staged)
     # Where the current never changes, or is zero, the curve says nothing of the impedance.
     held = dict(lock) if points.source == "pulsed" else {"zp_ohm": staged["zp_ohm"], **lock}
@@ -139,11 +145,25 @@ def _staged(points: OcvPoints, zones: Zones, lock: Mapping[str, float]) -> dict[
         ("beta", soc <= zones.lower_soc, _BETA_RANGE),
     ):
         if name not in lock:
-            trials = np.geomspace(*limits, 300)
+            trials = np.geomspace(*limits, 200)
             shape = [trials[:, None] if key == name else found[key] for key in NAMES[:5]]
             errors_v = three_zone_v(soc[rows], *shape) - ocv_v[rows]
             found[name] = trials[np.argmin((errors_v**2).sum(axis=1))]
     return {name: float(value) for name, value in found.items()}
+
+
+def _staged_to_empty(points: OcvPoints, zones: Zones, lock: Mapping[str, float]) -> dict[str, float]:
+    """The stages, with the E_crit that suits them best: a safe cut-off leaves some energy undelivered."""
+
+    def staged(e_crit_j: float) -> dict[str, float]:
+        return _staged(points, zones, {**lock, "e_crit_j": e_crit_j})
+
+    def misfit(e_crit_j: float) -> float:
+        found = staged(e_crit_j)
+        return float(np.sum(residuals_v(points, np.array([found[name] for name in NAMES])) ** 2))
+
+    bounds_j = points.energy_j, _MOST_ENERGY * points.energy_j
+    return staged(minimize_scalar(misfit, bounds=bounds_j, options={"xatol": 2e-4 * points.energy_j}).x)
 
 
 def _unknowns(points: OcvPoints, start: Mapping[str, float]) -> list[Unknown]:

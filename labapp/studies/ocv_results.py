@@ -24,10 +24,6 @@ _SOURCES = {
     "slow": "a slow discharge",
     "rests": "relaxed voltage",
 }
-_EARLY_END = (
-    "The published stages take the end of the discharge as SOC 0, which lies near 0 V. At a safe cut-off "
-    "they give too small an E_crit and too large a β; the joint fit does not."
-)
 _POOR_FIT_V = 0.03
 _SOC_GRID = (1 - np.cos(np.linspace(0, np.pi, 301))) / 2  # dense at the ends, where curves bend
 
@@ -67,16 +63,14 @@ def three_zone_result(job: OcvJob, jointly: bool) -> Result:
         lowest_v = measured_v.min() - 0.1
         lines = [_down_to(lowest_v, Curve("Three-zone model", _SOC_GRID, own.ocv_v(_SOC_GRID)))]
         if jointly:
-            lines.append(_down_to(lowest_v, _staged_curve(staged, own.e_crit_j)))
+            lines.append(_down_to(lowest_v, _staged_curve(staged, own, float(np.median(points.current_a)))))
         base = _result(
             job, shown, "SOC by energy", soc, measured_v, own.ocv_v(soc), used, lines, has_zones=True
         )
         sets = [asdict(entry) for entry in model.sets]
         blending = f" The cell file blends {len(sets)} temperatures." if len(sets) > 1 else ""
-        early_end = not jointly and "e_crit_j" not in job.lock and points.lowest_v > own.vl_v / 3
         return replace(
             base,
-            warnings=[*base.warnings, *[_EARLY_END] * early_end],
             summary=BY_HAND * (shown is not fit) + f"Three-zone model: {base.summary}{blending}",
             values={"model": "three-zone", **base.values, "staged": asdict(staged), "sets": sets},
             plots=[*base.plots, *_blend_plots(model)],
@@ -215,10 +209,12 @@ def _down_to(lowest_v: float, curve: Curve) -> Curve:
     return replace(curve, y=np.where(curve.y >= lowest_v, curve.y, np.nan))
 
 
-def _staged_curve(staged: EmpiricalSet, e_crit_j: float) -> Curve:
-    """On the joint fit's SOC axis, whose E_crit differs."""
-    soc = 1 - (1 - _SOC_GRID) * staged.e_crit_j / e_crit_j
-    return Curve("Zone by zone", soc, staged.ocv_v(_SOC_GRID), "dashed")
+def _staged_curve(staged: EmpiricalSet, joint: EmpiricalSet, current_a: float) -> Curve:
+    """On the joint fit's axes, which its own E_crit and impedance set."""
+    soc = 1 - (1 - _SOC_GRID) * staged.e_crit_j / joint.e_crit_j
+    return Curve(
+        "Zone by zone", soc, staged.ocv_v(_SOC_GRID) + current_a * (staged.zp_ohm - joint.zp_ohm), "dashed"
+    )
 
 
 def _blend_plots(model: EmpiricalModel) -> list[Plot]:
