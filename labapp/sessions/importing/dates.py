@@ -91,7 +91,12 @@ def _seconds(texts: pd.Series, example: str, day_first: bool) -> Array:
 
 def _in_format(texts: pd.Series, pattern: str, day_first: bool) -> Array:
     moments = pd.to_datetime(texts, format=pattern, dayfirst=day_first, errors="coerce", utc=True)
-    return ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)).to_numpy(float, copy=True)
+    return _since_1970_s(moments)
+
+
+def _since_1970_s(moments: pd.Series | pd.DatetimeIndex) -> Array:
+    in_utc = pd.DatetimeIndex(moments).tz_convert(None).to_numpy("datetime64[us]")
+    return (in_utc - np.datetime64(0, "us")) / np.timedelta64(1, "s")
 
 
 def as_unix_s(clock: WallClock, zone: str | None) -> Array | None:
@@ -103,4 +108,4 @@ def as_unix_s(clock: WallClock, zone: str | None) -> Array | None:
     went_back = np.fmax.accumulate(clock.seconds) > clock.seconds
     last_back_s = np.fmax.accumulate(np.where(went_back, clock.seconds, -np.inf))
     moments = local.tz_localize(zone, ambiguous=clock.seconds - last_back_s > 3600, nonexistent="NaT")
-    return ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)).to_numpy(float, copy=True)
+    return _since_1970_s(moments)

@@ -24,7 +24,8 @@ def unquoted(text: str) -> str:
 
 def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
-        return re.split(r"[\s,]+" if "." in line else r"\s+", line.strip(' \t"'), maxsplit=MAX_COLUMNS)
+        separator = r"[\s,]+" if "." in line else r"\s+"
+        return re.split(rf"{separator}(?![\s(\[])", line.strip(' \t"'), maxsplit=MAX_COLUMNS)
     if '"' in line and len(line) < 100_000:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))[:MAX_COLUMNS]
     return line.split(delimiter, MAX_COLUMNS)

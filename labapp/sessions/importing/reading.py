@@ -1,5 +1,6 @@
 """A table's columns as arrays in our units."""
 
+import io
 import math
 import re
 from collections.abc import Mapping
@@ -111,6 +112,8 @@ def scaled(values: Array, size: float) -> Array:
 def _numbers(cells: NDArray[Any], source: Source, unit: str, decimal_mark: str) -> tuple[Array, list[int]]:
     zero, size = conversion(source.unit, unit)
     is_plain = cells.dtype.kind in "fiub"
+    if not is_plain and unit == "s" and (durations_s := _regular_durations_s(cells)) is not None:
+        return durations_s, []
     values = cells.astype(float, copy=False) if is_plain else _parsed_numbers(cells, decimal_mark)
     values = scaled(values - zero if zero else values, size)
     if np.isinf(values).any():
@@ -122,6 +125,21 @@ def _numbers(cells: NDArray[Any], source: Source, unit: str, decimal_mark: str) 
             values[rows] = [parse_duration_s(cell) for cell in cells[rows].tolist()]
         bad_rows = [row for row in rows[np.isnan(values[rows])].tolist() if not is_missing(cells[row])]
     return -values if source.negated else values, bad_rows
+
+
+def _regular_durations_s(cells: NDArray[Any]) -> Array | None:
+    """A quick way for a block of nothing but h:m:s, or of days and h:m:s, and empty cells."""
+    filled = ~pd.isna(cells)
+    try:
+        text = "\n".join(cells[filled]).replace("d ", ":").replace(",", ".")
+        if not re.match(r" *(\d+:){2,3}\d", text):
+            return None
+        parts = np.loadtxt(io.StringIO(text), delimiter=":", comments=None, ndmin=2)
+        durations_s = np.full(len(cells), np.nan)
+        durations_s[filled] = sum(parts.T * np.array([86400, 3600, 60, 1])[-parts.shape[1] :, None])
+    except (TypeError, ValueError):
+        return None
+    return durations_s
 
 
 def _parsed_numbers(cells: NDArray[Any], decimal_mark: str) -> Array:

@@ -40,12 +40,12 @@ from labapp.sessions.importing.values import find_decimal_mark, is_missing, look
 from labapp.sessions.memory import require_memory
 
 HEAD_CHARACTERS = 2_000_000  # the header must be within these
-BLOCK_CHARACTERS = 2_000_000
+BLOCK_CHARACTERS = 4_000_000
 CUT_LINE = "The last line is cut off, and was left out."
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
-_THREADS = min(os.cpu_count() or 1, 6)
+_THREADS = min(os.cpu_count() or 1, 4)
 _QUICK_LINES = 400  # nearly every header is within these
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
@@ -78,6 +78,13 @@ class _Shape:
         return [split_line(line, self.delimiter) for line in self.lines[start:stop]]
 
     @property
+    def is_aligned(self) -> bool:
+        """A space inside a name or a value would shift every column after it."""
+        first = self.header.first_data_row
+        widths = {len(split_line(joined_dates(line), SPACES)) for line in self.lines[first : first + 1]}
+        return self.delimiter != SPACES or widths == {len(self.header.names)}
+
+    @property
     def merit(self) -> tuple[bool, int, float]:
         first = self.header.first_data_row
         rows = self.rows(first, first + 5)
@@ -94,8 +101,7 @@ def _shapes(lines: list[str], options: ImportOptions) -> Iterator[_Shape]:
         for delimiter in _DELIMITERS:
             if delimiter == "," or any(delimiter in line for line in reading):
                 header = find_header([split_line(line, delimiter) for line in reading], options)
-                if header:
-                    shape = _Shape(header, delimiter, unquote, reading)
+                if header and (shape := _Shape(header, delimiter, unquote, reading)).is_aligned:
                     yield shape
                     if header.rank == 3 and shape.merit[0]:
                         return
