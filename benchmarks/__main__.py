@@ -36,6 +36,7 @@ def main() -> int:
     if unknown := set(names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
     os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the labapp command does
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     if len(names) == 1:
         return 0 if measure(names[0]) else 1

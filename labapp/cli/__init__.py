@@ -122,6 +122,8 @@ def labapp() -> None:
 
 
 def main() -> None:
+    # The matrices are small: more threads only spin, and take cores from a running test.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A Windows pipe's code page lacks Greek letters, which must not end a command.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

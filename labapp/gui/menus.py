@@ -80,7 +80,16 @@ def _bench_menu(menu: QMenu, window: "MainWindow") -> None:
 
         dialog = BenchDialog(path)
         dialog.setParent(window, Qt.WindowType.Dialog)
-        dialog.accepted.connect(lambda: window.open_files([dialog.saved_path] if dialog.saved_path else []))
+        channels = window.connection.snapshot.bench.get("channels", {}).values()
+        if window.workspace.bench_path and not any(channel["active"] for channel in channels):
+            window.connection.detach(
+                "The bench is released while it is set up."
+            )  # its service holds the ports
+
+        def take_up_again() -> None:
+            window.workspace.set_bench(dialog.saved_path or window.workspace.bench_path)
+
+        dialog.finished.connect(take_up_again)
         dialog.show()
 
     _add(menu, "&New bench…", lambda: set_up(None))

@@ -88,6 +88,12 @@ class BenchConnection(QObject):
         self._on_polled(self._closed, Snapshot(), threading.Event())
         threading.Thread(target=self._poll, args=(bench_path, self._closed), daemon=True).start()
 
+    def detach(self, reason: str) -> None:
+        """Lets an idle service end."""
+        self.close()
+        self.snapshot = Snapshot(problem=reason)
+        self.changed.emit(self.snapshot)
+
     def close(self) -> None:
         self._closed.set()
 

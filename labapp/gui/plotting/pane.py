@@ -12,6 +12,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QApplication, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from analysis.run import Array
+from labapp.gui.plotting.axis import PlainAxis
 from labapp.gui.plotting.items import BandItem, CurveItem, translucent
 from labapp.gui.theme import curve_colour, mood_colour
 from labapp.studies.plot import Marker, Plot
@@ -33,7 +34,10 @@ class Pane(QWidget):
         self._bands: list[BandItem] = []
         self._marked: tuple[Marker, ...] = ()
         self.legend = QLabel(wordWrap=True, indent=_AXIS_WIDTH_PX, textFormat=Qt.TextFormat.RichText)
-        self.widget = pg.PlotWidget(background=QApplication.palette().base().color(), enableMenu=False)
+        axes = {side: PlainAxis(side) for side in ("left", "bottom")}
+        self.widget = pg.PlotWidget(
+            background=QApplication.palette().base().color(), axisItems=axes, enableMenu=False
+        )
         self.widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.widget.setToolTip("Drag to pan, scroll to zoom, double-click to see everything")
         self.widget.scene().sigMouseClicked.connect(self._on_click)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from analysis.progress import Progress
@@ -35,7 +36,8 @@ class DataChooser(QWidget):
     def __init__(self, workspace: Workspace, *, several: bool) -> None:
         super().__init__()
         self._workspace, self._several = workspace, several
-        self.list = QListWidget()
+        self.list = QListWidget(textElideMode=Qt.TextElideMode.ElideMiddle)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         if several:
             self.list.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.open_button = button("Open…", self._open, "Sessions, or any file that labapp can import")
@@ -60,7 +62,7 @@ class DataChooser(QWidget):
             QListWidgetItem(path.name, self.list).setToolTip(str(path))
         self.list.setCurrentRow(0)
         self.list.setVisible(bool(self.list.count()))
-        self.list.setFixedHeight(min(self.list.count(), 4) * max(self.list.sizeHintForRow(0), 1) + 20)
+        self.list.setFixedHeight(min(self.list.count(), 4) * max(self.list.sizeHintForRow(0), 1) + 6)
 
 
 class CellChooser(QComboBox):
