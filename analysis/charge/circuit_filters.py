@@ -24,6 +24,7 @@ from analysis.charge.circuit_state import (
     Noise,
     error_size_v,
     learn,
+    moment_of,
     reading_variance,
     transition,
     voltage_parts,
@@ -98,11 +99,12 @@ def _weigh_particles(
     covariance: Array,
     residuals_v: Array,
 ) -> float:
+    moment, measured_v = moment_of(drive, step), drive.voltage_v[step]
     mean_series_v, mean_pairs_v, nearest_v = 0.0, 0.0, np.inf
     for k in range(len(weights)):
-        ocv_v, series_v, pairs_v = voltage_parts(packed, drive, step, states[SOC, k], states[EARLIER_A, k])
+        ocv_v, series_v, pairs_v = voltage_parts(packed, moment, states[SOC, k], states[EARLIER_A, k])
         circuit_v = ocv_v + series_v * (1 + states[SERIES, k]) + pairs_v * (1 + states[POLARISATION, k])
-        residuals_v[k] = drive.voltage_v[step] - circuit_v - states[OFFSET, k] - states[DRIFT, k]
+        residuals_v[k] = measured_v - circuit_v - states[OFFSET, k] - states[DRIFT, k]
         mean_series_v += weights[k] * series_v
         mean_pairs_v += weights[k] * pairs_v
         nearest_v = min(nearest_v, abs(residuals_v[k]))
@@ -150,10 +152,11 @@ def run_kalman(
 def _correct_kalman(
     packed: Array, drive: Drive, step: int, noise: Noise, learnt: Array, state: family.Gaussian
 ) -> None:
+    moment = moment_of(drive, step)
     family.spread(state)
     for k in range(len(state.points) - 1, -1, -1):  # the mean comes last, and leaves its error_v
         point = state.points[k]
-        ocv_v, series_v, pairs_v = voltage_parts(packed, drive, step, point[SOC], point[EARLIER_A])
+        ocv_v, series_v, pairs_v = voltage_parts(packed, moment, point[SOC], point[EARLIER_A])
         error_v = point[OFFSET] + point[DRIFT]
         state.outputs[k] = (
             ocv_v + series_v * (1 + point[SERIES]) + pairs_v * (1 + point[POLARISATION]) + error_v

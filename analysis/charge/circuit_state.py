@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.circuit.kernels import circuit_terms, voltage_error
+from analysis.circuit.kernels import Lags, circuit_terms, voltage_error
 from analysis.filters import adaptive
 from analysis.filters.compiled import inlined, kernel
 from analysis.run import Array
@@ -30,6 +30,8 @@ SOC_STD, EVIDENCE = STATES, STATES + 1  # further columns of a filter's history,
 # What the filter learns of its own residuals.
 NOISE_SQUARE, MISFIT_SQUARE, ERROR_SQUARE, LEAN, LAST_SIZE_V = range(5)
 _WILD_V = 0.5  # one wild reading must not outweigh the rest
+
+Moment = tuple[Lags, float, float, float]  # one step's lags, memory, current and temperature
 
 
 class Drive(NamedTuple):
@@ -91,18 +93,19 @@ def transition(
 
 
 @inlined
-def voltage_parts(
-    packed: Array, drive: Drive, step: int, soc: float, earlier_a: float
-) -> tuple[float, float, float]:
+def moment_of(drive: Drive, step: int) -> Moment:
+    """Plain numbers, since passing arrays to each particle costs more than its voltage does."""
+    lags_a = (drive.lags_a[step, 0], drive.lags_a[step, 1], drive.lags_a[step, 2], drive.lags_a[step, 3])
+    return lags_a, drive.memory[step], drive.current_a[step], drive.temperature_c[step]
+
+
+@inlined
+def voltage_parts(packed: Array, moment: Moment, soc: float, earlier_a: float) -> tuple[float, float, float]:
     """The open-circuit voltage, and the voltages over the series resistance and the RC pairs."""
-    lags_a = (
-        drive.lags_a[step, 0],
-        drive.lags_a[step, 1],
-        drive.lags_a[step, 2],
-        drive.lags_a[step, 3] + drive.memory[step] * earlier_a,
-    )
-    ocv_v, polarisation_v, series_ohm = circuit_terms(packed, soc, lags_a, drive.temperature_c[step])
-    return ocv_v, series_ohm * drive.current_a[step], polarisation_v
+    lags_a, memory, current_a, temperature_c = moment
+    lags_a = (lags_a[0], lags_a[1], lags_a[2], lags_a[3] + memory * earlier_a)
+    ocv_v, polarisation_v, series_ohm = circuit_terms(packed, soc, lags_a, temperature_c)
+    return ocv_v, series_ohm * current_a, polarisation_v
 
 
 @kernel

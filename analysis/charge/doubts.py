@@ -8,6 +8,7 @@ _WARN_ERROR_V, _REFUSE_ERROR_V = 0.02, 0.08
 _HOPELESS_ERROR_V = 0.25
 _RESISTANCE_RATIOS = (0.3, 3.0)
 _CAPACITY_RATIOS = (0.5, 1.3)
+_WARN_CAPACITY_RATIO = 0.93
 _ADVICE = "Check that the cell file is this cell's, or fit it again."
 
 
@@ -36,6 +37,10 @@ def model_doubts(
         reason = f"the cell shows {capacity_ratio:.1f} times its capacity"
     elif misfit > _WARN_MISFIT and error_v > _WARN_ERROR_V:
         return Doubts((f"The model fits this run worse than those it was fitted on: {off}. {_ADVICE}",))
+    elif capacity_ratio < _WARN_CAPACITY_RATIO:
+        return Doubts(
+            (f"The cell seems to have aged: it shows {capacity_ratio:.0%} of the expected capacity.",)
+        )
     else:
         return Doubts()
     return Doubts(refusal=f"The model does not match the data: {reason}. {_ADVICE}")

@@ -21,6 +21,7 @@ PARTICLES, FILTERS = 40, 25  # the paper's sizes: that many particles in each of
 START_SPREAD = 0.05  # either way: a guess of 0.85 is the paper's 0.80 to 0.90
 
 # The paper gives no noise levels. These are for one second.
+IMPEDANCE_SPREAD = 0.05
 IMPEDANCE_NOISE_SHARE = 1e-3
 FIRST_SOC_NOISE, LEAST_SOC_NOISE = 0.01, 1e-4
 WIDE_FOR_S, NARROWING_S = 30.0, 40.0
@@ -90,11 +91,13 @@ class EnergyTracker:
         spread = START_SPREAD if self._start.soc_std is None else math.sqrt(3) * self._start.soc_std
         if self._method == "particle":
             self._states[:, SOC] = generator.uniform(soc - spread, soc + spread, self._weights.shape)
-            self._states[:, IMPEDANCE] = parameters.zp_ohm * generator.normal(1, 0.05, self._weights.shape)
+            self._states[:, IMPEDANCE] = parameters.zp_ohm * generator.normal(
+                1, IMPEDANCE_SPREAD, self._weights.shape
+            )
         else:
             mean, std = (
                 np.array([parameters.zp_ohm, soc]),
-                np.array([0.05 * parameters.zp_ohm, spread / math.sqrt(3)]),
+                np.array([IMPEDANCE_SPREAD * parameters.zp_ohm, spread / math.sqrt(3)]),
             )
             self._gaussian = family.new_gaussian(family.KINDS.get(self._method, family.EXTENDED), mean, std)
 

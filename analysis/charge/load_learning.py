@@ -91,7 +91,7 @@ def _steady(usage: Usage) -> Load | None:
 
 
 def _resampled(usage: Usage, generator: np.random.Generator) -> Load:
-    """Each realisation draws a past that could have been, then a future from that: the mean is uncertain too."""
+    """Each realisation draws a past that could have been, then a future from that: so the mean varies too."""
     if len(usage) < LONG_REST_S:
         raise NoForecast(
             f"There is too little history: the load varies, and only {len(usage)} s of it have been seen,"
@@ -107,7 +107,7 @@ def _resampled(usage: Usage, generator: np.random.Generator) -> Load:
 
 
 def _which_hold_power(usage: Usage) -> NDArray[np.bool_]:
-    """What is held keeps returning to the same levels. Where neither does, half the realisations take each."""
+    """What is held keeps returning to the same levels. If neither does, half the realisations take each."""
     drawing = usage.current_a < -usage.rest_a
     of_current, of_power = (
         len(np.unique(np.round(np.log(np.abs(values[drawing]) + 1e-9) / 0.002)))

@@ -40,7 +40,7 @@ class TrackingSettings(Settings):
         gt=0,
         le=1,
         title="Doubt of initial SOC",
-        description="Its standard deviation. By default 0.2, or 0.02 for counting, or 0.03 for the empirical model.",
+        description="Its standard deviation. By default 0.2; 0.02 for counting; 0.03 if empirical.",
         json_schema_extra=ADVANCED,
     )
     soh: float | None = Field(

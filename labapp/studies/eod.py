@@ -135,7 +135,8 @@ def _summary(question: _Question, answer: _Answer, eod_s: float | None) -> str:
     if eod_s is None or low_s is None:
         return f"The cell may not reach {end} under this load, so no time is given. {now} {load}"
     interval = f"{low_s:.0f} s or later" if high_s is None else f"{low_s:.0f} to {high_s:.0f} s"
-    said = f"The cell reaches {end} at {eod_s:.0f} s (95 %: {interval}), in {format_duration(eod_s - answer.at_s)}."
+    left = format_duration(eod_s - answer.at_s)
+    said = f"The cell reaches {end} in {left}, at {eod_s:.0f} s (95 %: {interval})."
     true_s = question.discharge.end_s
     happened = (
         ""
@@ -202,5 +203,5 @@ def _back_test(question: _Question, progress: Progress) -> list[Plot]:
 STUDY = Study(
     EodSettings,
     forecast_eod,
-    needs="Choose a cell file from the Fit tab, and open a discharge of that cell, such as a run of fuds or dst.",
+    needs="Choose a fitted cell file, and open a discharge of that cell, such as a run of fuds or dst.",
 )

@@ -1,4 +1,4 @@
-"""What every forecast shows, whether of a discharge or of a life: its band, its distribution and its record."""
+"""What a forecast of a discharge or of a life shows: its band, its distribution and its back-test."""
 
 from collections.abc import Sequence
 

@@ -33,7 +33,7 @@ class ChargeObserver:
         self._health_per_ah = 0.0
 
     def update_capacity(self, capacity_ah: float) -> None:
-        """Takes the capacity that the cycles show. Only its change counts: its level depends on their rate."""
+        """The capacity that the cycles show. Only its change counts, as its level depends on their rate."""
         if not capacity_ah > 0 or capacity_ah == self._measured_ah:
             return
         if self._measured_ah is None:

@@ -10,8 +10,8 @@ from analysis.charge.discharge import follow_run
 from analysis.progress import Progress
 from labapp.sessions.session import Session
 from labapp.studies import charge_tracking as tracking
-from labapp.studies.cell_models import usual_model
 from labapp.studies.plot import Curve, Plot
+from labapp.studies.preview import usual_model
 from labapp.studies.result import Result
 from labapp.studies.study import Study
 
@@ -72,5 +72,5 @@ def _by_physics(session: Session, settings: SocSettings, progress: Progress) -> 
 STUDY = Study(
     SocSettings,
     estimate_soc,
-    needs="Choose a cell file from the Fit tab, and open any run of that cell, such as one of fuds or dst.",
+    needs="Choose a fitted cell file, and open any run of that cell, such as one of fuds or dst.",
 )
