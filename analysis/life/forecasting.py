@@ -19,6 +19,7 @@ SHAPES, PATHS = 12_000, 2000
 ODDS_OF_NO_LIKENESS = 0.1  # that one sibling says nothing of the cell
 # General shapes can fit any past, yet siblings know what comes next: so the fit counts only in part.
 EVIDENCE_POWER = 0.25
+UNLIKE_RATIO = 2.5
 _AGES_AHEAD = 1 + np.concatenate(([0.0], np.geomspace(0.01, FURTHEST_AGES, 80)))
 
 
@@ -58,12 +59,22 @@ def future_losses(
     related = _matches(trend, SiblingShapes(random, SHAPES, trend.span, siblings), random)
     log_odds = np.log(len(siblings) ** 0.5 / ODDS_OF_NO_LIKENESS)
     log_odds += EVIDENCE_POWER * (_log_evidence(related) - _log_evidence(general))
+    if _is_unlike(trend, siblings):
+        log_odds = min(log_odds, np.log(ODDS_OF_NO_LIKENESS))
     # Siblings that stopped early say little about the rest of the way.
     lost = trend.loss[-1]
     known = (max(curve.measured_loss for curve in siblings) - lost) / max(end_loss - lost, 1e-6)
     share = float(np.clip(known, 0, 1) * np.exp(-np.logaddexp(0, -log_odds))) if end_loss > lost else 0.0
     count = round(share * PATHS)
     return np.concatenate((_draw(related, count), _draw(general, PATHS - count))), share
+
+
+def _is_unlike(trend: Trend, siblings: Sequence[SiblingCurve]) -> bool:
+    """Whether it has lost far more than any sibling had by now, or far less."""
+    cycles = trend.span * trend.age[[0, -1]]
+    theirs = np.concatenate([np.diff(np.interp(cycles, each.cycles, each.loss)) for each in siblings])
+    own = trend.loss[-1] - trend.loss[0]
+    return bool(own > UNLIKE_RATIO * theirs.max() + 0.01 or UNLIKE_RATIO * own + 0.01 < theirs.min())
 
 
 def _matches(trend: Trend, shapes: Shapes, random: Generator) -> list[Match]:

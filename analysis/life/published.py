@@ -17,7 +17,6 @@ from analysis.filters.random import new_stream
 from analysis.forecast import INTERVAL, Fan, Forecast
 from analysis.life.health import estimate_health, why_no_forecast
 from analysis.life.outlook import FURTHEST_AGES, Estimate, Outlook, first_crossings
-from analysis.life.screening import robust_std, screen
 from analysis.life.series import FadeSeries
 from analysis.run import Array
 
@@ -29,6 +28,8 @@ CAPACITY_NOISE_SHARE = 0.0042 / 2
 OUTLIER_MARGIN_SHARE = 0.12
 CONVERGED_SHARE = 0.01
 _CORRECTION_GAIN = 1.05
+_REGENERATION_SPREAD = 1.0  # of log ω31: wide, so that some particle explains a false alarm too
+_STRETCHES, _STRETCH_CYCLES = 5, 10  # of the series, whose rates of fade give η and ω2
 _FORECAST_STEPS = 300
 
 
@@ -40,21 +41,26 @@ class Tuning:
     efficiency_noise: float  # ω2
     measurement_std_ah: float
     regeneration_ah: float  # the median of ω31
-    regeneration_spread: float
 
     @classmethod
-    def learnt(cls, series: FadeSeries, nominal_ah: float) -> "Tuning":
-        screening = screen(series.cycle, series.capacity_ah)
-        kept = series.rows(screening.on_trend)
-        rate = float(np.polyfit(kept.cycle, np.log(kept.capacity_ah), 1)[0])
-        scatter_ah = max(robust_std(np.diff(kept.capacity_ah)) / np.sqrt(2), 1e-3 * nominal_ah)
-        rises_ah = np.diff(series.capacity_ah, prepend=np.nan)[screening.regeneration]
+    def learnt(cls, series: FadeSeries, estimate: Estimate, nominal_ah: float) -> "Tuning":
+        kept = series.rows(~estimate.outlier)
+        stretches = np.array_split(np.arange(len(kept)), np.clip(len(kept) // _STRETCH_CYCLES, 2, _STRETCHES))
+        rates = np.array([np.polyfit(kept.cycle[k], np.log(kept.capacity_ah[k]), 1)[0] for k in stretches])
+        # Even a steady series leaves its rate somewhat in doubt.
+        rate_change = max(float(np.sqrt(np.mean(np.diff(rates) ** 2))), 0.1 * abs(rates.mean()))
+        ordinary_steps_ah = np.diff(kept.capacity_ah)[~estimate.regeneration[~estimate.outlier][1:]]
+        scatter_ah = max(float(ordinary_steps_ah.std()), 1e-3 * nominal_ah)
+        rises_ah = np.diff(series.capacity_ah, prepend=np.nan)[estimate.regeneration]
         rises_ah = rises_ah[(rises_ah > 0) & (rises_ah < OUTLIER_MARGIN_SHARE * nominal_ah)]
-        rise_ah = float(np.median(rises_ah)) if len(rises_ah) else 4 * scatter_ah
-        spread = max(float(np.std(np.log(rises_ah))), 0.5) if len(rises_ah) else 0.5
-        # Over the whole series, the rate may drift by about half of itself.
-        drift = 0.5 * abs(rate) / np.sqrt(np.ptp(kept.cycle))
-        return cls(nominal_ah, float(np.exp(rate)), 0.5 * abs(rate), drift, scatter_ah, rise_ah, spread)
+        return cls(
+            nominal_ah,
+            efficiency=float(np.exp(rates.mean())),
+            efficiency_std=max(float(rates.std()), rate_change),
+            efficiency_noise=rate_change / np.sqrt(np.ptp(kept.cycle) / len(stretches)),
+            measurement_std_ah=scatter_ah,
+            regeneration_ah=float(np.median(rises_ah)) if len(rises_ah) else 4 * scatter_ah,
+        )
 
 
 class HealthFilter:
@@ -94,9 +100,7 @@ class HealthFilter:
         if capacity_ah <= 0.05 * tuning.nominal_ah or outlier.all():
             return True, False
         detected = (capacity_ah > expected_ah[:, [-1 - tail]]) & ~self._correcting
-        rise_ah = self._random.lognormal(
-            np.log(tuning.regeneration_ah), tuning.regeneration_spread, self._shape
-        )
+        rise_ah = self._random.lognormal(np.log(tuning.regeneration_ah), _REGENERATION_SPREAD, self._shape)
         self._x3[:] = np.where(detected, self._x3 * self._regenerating + rise_ah, self._x3)
         self._regenerating |= detected
         if self._correcting.any():
@@ -121,10 +125,13 @@ class HealthFilter:
 
     def _correct_initial_error(self, capacity_ah: float) -> None:
         """The outer loop: the noise of x1 grows with the error, until that has once been small."""
+        searched = self._correcting.copy()
         error_ah = np.abs(capacity_ah - self._x1.mean(axis=1, keepdims=True))
         self._correcting &= error_ah > CONVERGED_SHARE * self._tuning.nominal_ah
         wide_ah = self._least_noise_ah + _CORRECTION_GAIN * error_ah
         self._x1 += self._correcting * self._noise(np.sqrt(wide_ah**2 - self._least_noise_ah**2))
+        # So wide a search leaves one survivor, whose x2 the data have said nothing about.
+        self._x2[:] = np.where(searched, self._noise(self._tuning.efficiency_std), self._x2)
 
     def _output_ah(self, usable_share: float) -> Array:
         return self._x1 + self._regenerating * self._x3 / usable_share
@@ -145,7 +152,7 @@ def published_outlook(
     health = estimate_health(series)
     if health.trend is None:
         return Outlook.declined(health.estimate, why_no_forecast(health))
-    tuning = Tuning.learnt(series, nominal_ah or series.first_ah)
+    tuning = Tuning.learnt(series, health.estimate, nominal_ah or series.first_ah)
     tracker = HealthFilter(tuning, initial_ah or tuning.nominal_ah, particles, seed)
     estimate = _follow(tracker, series)
     if reason := why_no_forecast(health):

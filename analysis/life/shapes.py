@@ -22,7 +22,7 @@ EXPONENTS = (0.4, 1.2)  # of age, in the half of all cells whose steady fade is 
 BREAK_IN_LOSS = 0.2  # the mean, beside the steady loss up to the knee
 BREAK_IN_TIMES = (0.02, 0.3)  # of the knee's age
 # How a cell differs from a sibling.
-PACE_SPREAD, DEPTH_SPREAD = 0.2, 0.25
+PACE_SPREAD, DEPTH_SPREAD = 0.2, 0.2
 
 
 class Shapes(Protocol):
@@ -46,7 +46,7 @@ class Shapes(Protocol):
 class GeneralShapes:
     """A break-in that dies away, a steady or slowing fade, and a knee that may be far off."""
 
-    departures = (0.05, 0.15, 0.5)
+    departures = (0.03, 0.1, 0.3, 1.0)
     pace_walk = 0.55
 
     def __init__(self, random: Generator, count: int) -> None:
@@ -96,7 +96,7 @@ class SiblingCurve:
 class SiblingShapes:
     """Siblings' curves, each run faster or slower. Heavy tails allow for the odd cell of a batch."""
 
-    departures = (0.1, 0.3, 1.0)
+    departures = (0.1, 0.3, 1.0, 3.0)
     pace_walk = 0.25
 
     def __init__(self, random: Generator, count: int, span: float, curves: Sequence[SiblingCurve]) -> None:
