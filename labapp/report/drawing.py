@@ -31,15 +31,15 @@ class Axis:
 
     def ticks(self, whole_numbers: bool = False) -> list[tuple[float, str]]:
         """Each tick's pixel and text, at round values."""
-        rough = (self.high - self.low) / max(3, abs(self.end_px - self.start_px) / 80)
+        in_decades = self.log and self.high - self.low > 1.5
+        low, high = (10**self.low, 10**self.high) if self.log and not in_decades else (self.low, self.high)
+        rough = (high - low) / max(4, abs(self.end_px - self.start_px) / 80)
         decade = 10 ** math.floor(math.log10(rough))
         step = min((decade * size for size in (1, 2, 5, 10)), key=lambda size: abs(math.log(size / rough)))
-        if whole_numbers or (self.log and self.high - self.low > 1.5):
-            step = max(step, 1)
-        marks = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        values = 10.0**marks if self.log else marks + 0.0
-        digits = 3 if self.log else 10
-        return [(round(float(self.pixels(value)), 1), f"{value:.{digits}g}") for value in values]
+        step = max(step, 1) if whole_numbers or in_decades else step
+        marks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+        values = 10.0**marks if in_decades else marks + 0.0
+        return [(round(float(self.pixels(value)), 1), f"{value:.10g}") for value in values]
 
 
 @dataclass(frozen=True)

@@ -157,5 +157,5 @@ def _parameter_row(name: str, parameter: Mapping[str, Any]) -> list[str]:
 
 def _as_text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {_as_text(item)}" for key, item in value.items())
+        return "; ".join(f"{key}: {_as_text(item)}" for key, item in value.items())
     return ", ".join(map(_as_text, value)) if isinstance(value, list) else format_value(value)

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import tempfile
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from labapp.sessions import quantities as q
 from labapp.sessions.importing.table import Table, table_of_arrays
 
+_NDA_WITH_FOOTER = 130  # the format version of BTS 9
 _NEWARE_HEADERS = {
     "total_time_s": q.TIME,
     "unix_time_s": q.UNIX_TIME,
@@ -37,10 +39,16 @@ def read_neware(path: Path) -> dict[str, Table]:
         # The reader goes by the suffix.
         readable = path if path.suffix == suffix else shutil.copy(path, Path(folder) / f"test{suffix}")
         frame = fastnda.read(readable, cycle_mode="raw")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about fields that we do not use
+            facts = fastnda.read_metadata(readable) if suffix == ".nda" else {}
     columns = {_NEWARE_HEADERS.get(name, name): frame[name].to_numpy() for name in frame.columns}
     # The instrument resolves 0.1 mV, and Neware's own exports round to that.
     columns["voltage_V"] = np.round(columns["voltage_V"].astype(float), 4)
-    return {"": table_of_arrays(columns, "Neware")}
+    table = table_of_arrays(columns, "Neware")
+    if facts.get("nda_version") == _NDA_WITH_FOOTER and "stop_time" not in facts:
+        table.warnings.append("The file has no ending: it was cut short, or copied while its test ran.")
+    return {"": table}
 
 
 def read_arbin_res(path: Path) -> dict[str, Table]:

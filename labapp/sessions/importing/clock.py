@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.run import Array
 from labapp.sessions import quantities as q
-from labapp.sessions.importing.aliases import DATE
+from labapp.sessions.importing.aliases import DATE, PLAIN
 from labapp.sessions.importing.dates import SERIAL_DAY_OF_1970, WallClock, as_unix_s, parse_dates
 from labapp.sessions.importing.draft import Draft
 from labapp.sessions.importing.values import looks_numeric
@@ -46,14 +46,17 @@ def choose_time(draft: Draft) -> None:
 def _add_dates_to_times_of_day(draft: Draft) -> None:
     """Loggers often give the day in one column and the time of day in another."""
     samples, sources = draft.samples, draft.layout.sources
-    if DATE not in samples or not np.fmax.reduce(samples[q.TIME], initial=0) < _DAY_S:
+    if DATE not in samples or draft.layout.dialect is not PLAIN:
         return
     days, times = (draft.table.cells(sources[name].index) for name in (DATE, q.TIME))
-    if times and not any(map(looks_numeric, times)) and not any(":" in str(day) for day in days):
-        seconds = samples[q.TIME] + _whole_wall_clock(draft).seconds
-        if (known := np.isfinite(seconds)).any():
-            samples[q.TIME] = np.round(seconds - seconds[known][0], 6)
-            samples[DATE] = seconds / _DAY_S + SERIAL_DAY_OF_1970
+    if not times or any(map(looks_numeric, times)) or any(":" in str(day) for day in days):
+        return
+    midnights_s = _whole_wall_clock(draft).seconds
+    seconds = midnights_s + samples[q.TIME]
+    known = np.isfinite(seconds)
+    if known.any() and not np.any(midnights_s[known] % _DAY_S) and samples[q.TIME][known].max() < _DAY_S:
+        samples[q.TIME] = np.round(seconds - seconds[known][0], 6)
+        samples[DATE] = seconds / _DAY_S + SERIAL_DAY_OF_1970
 
 
 def _whole_wall_clock(draft: Draft) -> WallClock:

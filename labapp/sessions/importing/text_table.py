@@ -85,12 +85,13 @@ class _Shape:
         return self.delimiter != SPACES or widths == {len(self.header.names)}
 
     @property
-    def merit(self) -> tuple[bool, int, float]:
+    def merit(self) -> tuple[bool, int, bool, int]:
         first = self.header.first_data_row
         rows = self.rows(first, first + 5)
         numbers = sum(looks_numeric(cell) for row in rows for cell in row[: len(self.header.names)])
         leftovers = sum(any(mark in cell.strip() for mark in "\t;|") for row in rows for cell in row)
-        return not leftovers and numbers > 0, self.header.rank // 2 + self.header.rank // 3, numbers
+        is_sound = not leftovers and numbers > 0
+        return is_sound, max(self.header.rank, 1), self.delimiter != SPACES, numbers
 
 
 def _shapes(lines: list[str], options: ImportOptions) -> Iterator[_Shape]:

@@ -142,6 +142,9 @@ def test_plain_numbers(tmp_path):
     path.write_text("t,i\n0,1\n1,one\n2,1\n")
     with pytest.raises(ValueError, match="line 3: 'one' under 'i'"):
         read_numbers(path)
+    path.write_text("t,i\n0 s,1\n1 s,2\n")
+    with pytest.raises(ValueError, match="line 2: '0 s'"):
+        read_numbers(path)
     path.write_text("t,i\n0,1\n1,1\n2")
     with pytest.raises(ValueError, match="cut off"):
         read_numbers(path)

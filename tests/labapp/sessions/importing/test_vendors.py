@@ -46,6 +46,13 @@ def test_real_exports_match_an_independent_reading(shared_data):
                 assert found[key] == pytest.approx(value, rel=1e-3, abs=1e-8), (name, key)
 
 
+def test_a_cut_nda_file_says_so(shared_data, tmp_path):
+    whole = shared_data / "vendor/neware/TestFile.nda"
+    (tmp_path / "cut.nda").write_bytes(whole.read_bytes()[:200_000])
+    assert "cut short" in open_session(tmp_path / "cut.nda").warnings[0]
+    assert not open_session(whole).warnings
+
+
 def word(rest, charge, discharge):
     return lambda row: {"rest": rest, "charge": charge, "discharge": discharge}[row.kind]
 
