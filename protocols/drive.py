@@ -59,10 +59,9 @@ class Drive:
         step.level_ends_s = step.time_s + lasts_s
         if level == step.level:
             return False
-        step.is_clamped &= level * step.level > 0 and (level < 0 or level >= step.level)
+        still_at_ceiling = step.is_clamped and 0 < step.level <= level
         step.level = level
-        if step.is_clamped and level < 0:
-            step.is_clamped = self._asked_a() > -self._state.current_a
+        step.is_clamped = still_at_ceiling or (level < 0 and self._would_pass_floor())
         return True
 
     def follow_clamp(self, sample: Sample, set_point: SetPoint) -> bool:
@@ -110,6 +109,14 @@ class Drive:
     @property
     def _mode(self) -> Mode:
         return "voltage" if self._step.is_clamped else self._action.mode
+
+    def _would_pass_floor(self) -> bool:
+        """A load has no floor of its own, so a clamp must act before a peak rather than after it."""
+        state, floor_v = self._state, self._action.floor_v
+        if floor_v is None or state.voltage_v is None:
+            return False
+        rise_a = self._asked_a() + state.current_a
+        return state.voltage_v - rise_a * (state.resistance_ohm or 0.0) < floor_v
 
     def _asked_a(self) -> float:
         """The current that the step's level takes, if no voltage is held."""

@@ -83,8 +83,8 @@ def test_a_charger_that_reaches_its_ceiling_behind_lead_resistance_ends_the_step
 )
 def test_holds_each_mode_whether_or_not_the_load_has_it(equipment, step, held, value):
     history = bench(step, equipment=equipment).run().history
-    assert [held(sample.voltage_v, sample.current_a) for sample, _ in history[15:]] == pytest.approx(
-        [value] * len(history[15:]), rel=0.004
+    assert [held(sample.voltage_v, sample.current_a) for sample, _ in history[20:]] == pytest.approx(
+        [value] * len(history[20:]), rel=0.004
     )
 
 
@@ -93,6 +93,12 @@ def test_a_clamp_lets_go_when_the_profile_asks_for_less():
     late = [sample for sample, _ in history if sample.time_s > 360]
     assert any(decision.set_point.mode == "voltage" for _, decision in history)
     assert min(sample.current_a for sample in late if 378 < sample.time_s < 404) == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize("equipment", [Equipment(), CURRENT_ONLY])
+def test_a_clamp_acts_before_a_peak(equipment):
+    history = bench("Run dst at 4 A clamped at 3.45 V", soc=0.55, equipment=equipment).run().history
+    assert min(sample.voltage_v for sample, _ in history) == pytest.approx(3.45, abs=0.005)
 
 
 def test_pulses_are_logged_on_both_sides_of_every_edge():

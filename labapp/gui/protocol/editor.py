@@ -160,7 +160,7 @@ class ProtocolEditor(QWidget):
         splitter.addWidget(self.tree)
         splitter.addWidget(scrolling(self.form))
         splitter.setStretchFactor(0, 1)
-        splitter.setSizes([240, 130])
+        splitter.setSizes([200, 190])
         return column(bar, splitter, stretching=splitter)
 
     def _action(
