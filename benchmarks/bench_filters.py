@@ -49,7 +49,7 @@ def numpy_filter(drive: EnergyDrive) -> float:
     (impedance_ohm, soc), weights = cloud(0.8, 0.9), np.full(PARTICLES, 1 / PARTICLES)
     for step in range(len(history)):
         impedance_ohm += generator.normal(0, drive.impedance_std[step], PARTICLES)
-        soc = np.clip(soc + generator.normal(drive.moved[step], drive.soc_std[step], PARTICLES), 0, 1)
+        soc = np.maximum(soc + generator.normal(drive.moved[step], drive.soc_std[step], PARTICLES), 0)
         predicted_v = three_zone_v(soc, *CURVE) + drive.current_a[step] * impedance_ohm
         log_likelihoods = -0.5 * ((predicted_v - drive.voltage_v[step]) / NOISE_V) ** 2
         weights *= np.exp(log_likelihoods - log_likelihoods.max())
@@ -105,8 +105,8 @@ def progpy_filter(drive: EnergyDrive) -> float:
         def next_state(self, x, u, dt):
             step = int(u["step"])
             ohm = x["ohm"] + generator.normal(0, drive.impedance_std[step], PARTICLES)
-            soc = np.clip(
-                x["soc"] + generator.normal(drive.moved[step], drive.soc_std[step], PARTICLES), 0, 1
+            soc = np.maximum(
+                x["soc"] + generator.normal(drive.moved[step], drive.soc_std[step], PARTICLES), 0
             )
             return self.StateContainer(np.array([ohm, soc, np.full(PARTICLES, drive.current_a[step])]))
 

@@ -11,7 +11,7 @@ from analysis.forecast import Forecast
 from analysis.progress import Progress, no_progress
 from analysis.run import Array, Run
 
-_SHARES = np.linspace(0.15, 0.95, 9)  # of the charge drawn, at which the back-test forecasts
+_SHARES = np.linspace(0.25, 0.95, 8)  # of the charge drawn, at which the back-test forecasts
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class Discharge:
         row = int(np.searchsorted(run.time_s, time_s, "right")) - 1
         first = min(int(stops[long & (starts <= row)].max(initial=0)), row)
         rows = run.rows(slice(first, int(starts[long & (starts > row)].min(initial=len(run)))))
+        read = (rows.current_a < 0) & (rows.voltage_v > cutoff_v / 2)  # less is a meter's dropout
         for slack_v in (0.0, CUTOFF_SLACK_V):
-            empty = (rows.voltage_v <= cutoff_v + slack_v) & (rows.current_a < 0)
+            empty = (rows.voltage_v <= cutoff_v + slack_v) & read
             if empty.any():
                 which = empty.argmax() if not slack_v else np.where(empty, rows.voltage_v, np.inf).argmin()
                 return cls(rows, float(rows.time_s[which]))

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from analysis.charge.circuit_filters import run_kalman, run_particles
-from analysis.charge.circuit_prior import Prior
+from analysis.charge.circuit_prior import AGED_CAPACITIES, Prior
 from analysis.charge.circuit_state import (
     CAPACITY,
     EVIDENCE,
@@ -97,30 +97,31 @@ class FittedOrAged:
 
     def __init__(self, prior: Prior, count: int, seed: int) -> None:
         self._fitted, self._aged = (ParticleBelief(prior, count, seed, aged) for aged in (False, True))
-        self._log_odds = _AGED_LOG_ODDS
+        self._health = prior.start.health
+        self._log_odds, self._aged_share = _AGED_LOG_ODDS, 0.0
 
     @property
     def learnt(self) -> Array:
-        return (self._aged if self._log_odds > 0 else self._fitted).learnt
+        return (self._aged if self._aged_share > 0.5 else self._fitted).learnt
 
     def run(self, drive: Drive) -> Array:
         fitted, aged = self._fitted.run(drive), self._aged.run(drive)
         log_odds = self._log_odds + np.cumsum(aged[:, EVIDENCE] - fitted[:, EVIDENCE])
         log_odds = np.clip(log_odds, -_SUREST_LOG_ODDS, _SUREST_LOG_ODDS)
-        self._log_odds, share = float(log_odds[-1]), _probability(log_odds)
+        # Once the aged filter has drifted back to the fitted capacity, it has nothing of its own to say.
+        plausible = np.clip((AGED_CAPACITIES[1] - aged[:, CAPACITY] / self._health) / 0.02 + 1, 0, 1)
+        share = plausible / (1 + np.exp(-log_odds))
+        self._log_odds, self._aged_share = float(log_odds[-1]), float(share[-1])
         history = fitted + share[:, None] * (aged - fitted)
         within = (1 - share) * fitted[:, SOC_STD] ** 2 + share * aged[:, SOC_STD] ** 2
         history[:, SOC_STD] = np.sqrt(within + share * (1 - share) * (aged[:, SOC] - fitted[:, SOC]) ** 2)
         return history
 
     def sample(self, count: int, generator: np.random.Generator) -> Array:
-        is_aged = generator.random(count) < _probability(self._log_odds)
+        is_aged = generator.random(count) < self._aged_share
         return np.where(is_aged, self._aged.sample(count, generator), self._fitted.sample(count, generator))
 
     def set_capacity(self, mean: float, std: float) -> None:
+        self._health = mean
         self._fitted.set_capacity(mean, std)
         self._aged.set_capacity(mean, 4 * std)
-
-
-def _probability(log_odds: Array | float) -> Array:
-    return np.asarray(1 / (1 + np.exp(-log_odds)))

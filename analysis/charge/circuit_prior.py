@@ -11,7 +11,7 @@ from analysis.charge.tracker import GUESS_STD, Start
 from analysis.circuit.model import CircuitModel
 from analysis.run import Array
 
-_AGED_CAPACITIES = (0.6, 0.95)
+AGED_CAPACITIES = (0.6, 0.95)  # for the filter that takes the cell to have aged
 # A run that opens with no current has probably rested; one that opens under load has probably not.
 _RESTED_IF_IDLE, _RESTED_IF_LOADED = 0.9, 0.1
 _EARLIER_LOAD_SHARE = 0.25
@@ -47,7 +47,7 @@ class Prior:
         states[EARLIER_A] = self._earlier_a(states[SOC], generator)
         states[CAPACITY] = generator.normal(mean[CAPACITY], std[CAPACITY], count)
         if aged:
-            states[CAPACITY] *= generator.uniform(*_AGED_CAPACITIES, count)
+            states[CAPACITY] *= generator.uniform(*AGED_CAPACITIES, count)
         return states
 
     def _spread_soc(self, mean: float, std: float, count: int) -> Array:

@@ -30,6 +30,7 @@ from analysis.run import Run
 
 STEP_S = 2.0
 PARTICLES = 1000
+_FULL_STD = 0.003  # no two charges end quite alike
 _LOCAL_RESISTANCE = 1.5  # the error at one SOC, over that of the whole run
 _MEASURED_CAPACITY_SHARE = 0.02  # a capacity measured on another cycle, at another rate
 
@@ -75,9 +76,8 @@ class CircuitTracker:
         self._means = history[-1, :STATES].copy()
         soc = steps.carried(history[:, SOC], steps.moved_ah / self.capacity_ah)
         # What is removed since full is as uncertain as the capacity, however well the voltage is matched.
-        soc_std = np.hypot(
-            history[steps.latest, SOC_STD], (1 - soc) * self._model.uncertainty.capacity_share / 2
-        )
+        capacity_std = (1 - soc) * self._model.uncertainty.capacity_share / 2
+        soc_std = np.sqrt(history[steps.latest, SOC_STD] ** 2 + capacity_std**2 + _FULL_STD**2)
         return ChargeEstimate.around(soc, soc_std, self._drive.voltage_v(steps, soc, history))
 
     def _begin(self, rows: Run, steps: Steps) -> Drive:

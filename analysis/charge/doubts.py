@@ -28,7 +28,8 @@ def model_doubts(
     error_v: float, misfit: float, resistance_ratio: float, capacity_ratio: float = 1.0
 ) -> Doubts:
     """The ratios are the filter's estimates over the model's values."""
-    off = f"its voltage is off by {1e3 * error_v:.0f} mV"
+    off = f"its voltage is off by {1e3 * min(error_v, _HOPELESS_ERROR_V):.0f} mV"
+    off += " or more" if error_v > _HOPELESS_ERROR_V else ""
     if error_v > _HOPELESS_ERROR_V or (misfit > _REFUSE_MISFIT and error_v > _REFUSE_ERROR_V):
         reason = off
     elif not _RESISTANCE_RATIOS[0] < resistance_ratio < _RESISTANCE_RATIOS[1]:

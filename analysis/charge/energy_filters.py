@@ -55,7 +55,7 @@ def run_particles(drive: EnergyDrive, stream: Stream, states: Array, weights: Ar
         add_noise_to_both(stream, impedance_ohm, drive.impedance_std[step], soc, drive.soc_std[step])
         curve, moved, current_a = _curve_at(drive.curves, step), drive.moved[step], drive.current_a[step]
         for k in range(len(soc)):
-            soc[k] = min(max(soc[k] + moved, 0.0), 1.0)
+            soc[k] = max(soc[k] + moved, 0.0)
         for k in range(len(soc)):
             predicted_v[k] = open_circuit_v(soc[k], curve) + current_a * impedance_ohm[k]
         if math.isfinite(drive.voltage_v[step]):
@@ -80,7 +80,7 @@ def run_kalman(drive: EnergyDrive, state: family.Gaussian, history: Array) -> No
                 drop_v = drive.current_a[step] * point[IMPEDANCE]
                 state.outputs[k] = open_circuit_v(point[SOC], _curve_at(drive.curves, step)) + drop_v
             family.correct(state, drive.voltage_v[step], drive.noise_v**2)
-        state.mean[SOC] = min(max(state.mean[SOC], 1e-3), 1.0)
+        state.mean[SOC] = max(state.mean[SOC], 1e-3)
         history[step, IMPEDANCE], history[step, SOC] = state.mean[IMPEDANCE], state.mean[SOC]
         history[step, SOC + 1] = family.std_of(state, SOC)
 

@@ -19,9 +19,9 @@ from analysis.run import Array, Run
 
 PARTICLES, FILTERS = 40, 25  # the paper's sizes: that many particles in each of that many filters
 START_SPREAD = 0.05  # either way: a guess of 0.85 is the paper's 0.80 to 0.90
+IMPEDANCE_SPREAD = 0.02
 
 # The paper gives no noise levels. These are for one second.
-IMPEDANCE_SPREAD = 0.05
 IMPEDANCE_NOISE_SHARE = 1e-3
 FIRST_SOC_NOISE, LEAST_SOC_NOISE = 0.01, 1e-4
 WIDE_FOR_S, NARROWING_S = 30.0, 40.0

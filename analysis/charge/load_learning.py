@@ -1,5 +1,7 @@
 """The future load, learnt from the past: repeating if it has a period, else steady, else resampled."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,7 @@ from analysis.run import Array
 _SMOOTHING_S = 3  # a period is seldom a whole number of seconds
 _PACE_STD = 0.003  # nor does a cycler keep it exactly
 _LEAST_OVERLAP_S = 120
+_LEAST_FEATURES = 6  # fewer could match by chance
 _STEADY_SHARE = 0.03
 _BLOCKS, _REALISATIONS = 6, 100
 
@@ -17,7 +20,7 @@ _BLOCKS, _REALISATIONS = 6, 100
 def learn_load(usage: Usage, seed: int = 0) -> Load:
     recent = usage.since_long_rest()
     # Long rests may belong to the pattern, or the pattern may have begun only part of the way through.
-    for candidate in (usage, recent, recent.after(len(recent) // 2)):
+    for candidate in (recent, usage, recent.after(len(recent) // 2)):
         period_s = find_period_s(candidate.current_a)
         if period_s and candidate.current_a[-period_s:].mean() < -usage.rest_a:
             return _repeating(candidate, period_s)
@@ -38,8 +41,10 @@ def find_period_s(current_a: Array) -> int | None:
     energy = squares[overlap_s] + squares[-1] - squares[shift_s]
     variation = energy - (sums[overlap_s] + sums[-1] - sums[shift_s]) ** 2 / (2 * overlap_s)
     mismatch = (energy - 2 * products) / np.maximum(variation, 1e-30)  # 0 if alike, 1 if unrelated
+    memory_s = int(np.argmax(mismatch > 0.7)) or size  # the shift that makes it unlike itself
     plausible = (
-        (np.maximum.accumulate(mismatch) > 0.7)  # it has been unlike itself in between
+        (shift_s > memory_s)
+        & (overlap_s >= np.minimum(_LEAST_FEATURES * memory_s, 2 * shift_s))
         & (variation > 0.2 * overlap_s * signal.var())  # and the match is not between two idle stretches
         & (mismatch < 0.02 + 0.18 * np.minimum(overlap_s / np.maximum(shift_s, 1), 1))
     )
@@ -53,27 +58,29 @@ def find_period_s(current_a: Array) -> int | None:
 
 def _still_repeats(signal: Array, period_s: int) -> bool:
     change = signal[period_s:][-LEAST_HISTORY_S:] - signal[:-period_s][-LEAST_HISTORY_S:]
-    return bool(np.mean(change**2) < 0.5 * signal.var()) and not np.ptp(signal[-period_s - 1 :]) < 1e-9
+    return bool(np.mean(change**2) < 0.5 * signal.var())
 
 
 def _repeating(usage: Usage, period_s: int) -> Load:
     """Under a power schedule the current grows from period to period, as the voltage falls."""
-    shift_s = period_s * max(min(len(usage) // period_s - 1, 5), 1)
-    overlap_s = min(len(usage) - shift_s, max(period_s, LONG_REST_S))
+    span_s = min(len(usage) - period_s, period_s * math.ceil(LONG_REST_S / period_s))
+    shift_s = (len(usage) - span_s) // period_s * period_s
 
     def growth(values: Array) -> float:
-        drawn = np.minimum(values, 0)  # braking is often cut short near full
-        return abs(
-            np.log(min(drawn[-overlap_s:].sum(), -1e-9) / min(drawn[:-shift_s][-overlap_s:].sum(), -1e-9))
-        )
+        """Of the heavier demands, since braking is often cut short near full."""
+        first, last = (np.sort(values[:stop][-span_s:]) for stop in (-shift_s, None))
+        heavy = (first < 0.3 * first[0]) & (last < 0)
+        return abs(float(np.median(np.log(last[heavy] / first[heavy])))) if heavy.any() else 0.0
 
-    holds_power = growth(usage.power_w) < growth(usage.current_a)
-    values = usage.power_w if holds_power else usage.current_a
+    of_current, of_power = growth(usage.current_a), growth(usage.power_w)
+    kinds = {"current": usage.current_a, "power": usage.power_w}
+    if min(of_current, of_power) < max(of_current, of_power) / 2:  # else half the realisations take each
+        del kinds["power" if of_current < of_power else "current"]
     last = np.arange(len(usage) - period_s, len(usage))
     before = np.where(last >= period_s, last - period_s, last)  # as much of that period as has been seen
-    demand = values[np.column_stack([last, before])]
-    description = f"a {'power' if holds_power else 'current'} pattern that repeats every {period_s} s"
-    return Load(description, demand, np.full(2, holds_power), _PACE_STD)
+    demand = np.column_stack([values[lap] for values in kinds.values() for lap in (last, before)])
+    description = f"a {' or '.join(kinds)} pattern that repeats every {period_s} s"
+    return Load(description, demand, np.repeat([kind == "power" for kind in kinds], 2), _PACE_STD)
 
 
 def _steady(usage: Usage) -> Load | None:

@@ -61,7 +61,7 @@ def forecast_eod(sessions: Sequence[Session], settings: EodSettings, progress: P
     midway = _answer(question, float(question.discharge.time_at(0.5)), progress)
     result = _result(question, answer, progress, shown=midway)
     advice = f"Choose an earlier time to forecast from, such as {midway.at_s:.0f} s, which the plots show."
-    return replace(result, summary=f"{result.summary} {advice}")
+    return replace(result, summary=f"{result.summary}\n{advice}")
 
 
 def _question(session: Session, settings: EodSettings) -> tuple[_Question, float]:
@@ -128,22 +128,23 @@ def _result(question: _Question, answer: _Answer, progress: Progress, shown: _An
 def _summary(question: _Question, answer: _Answer, eod_s: float | None) -> str:
     now = f"At {answer.at_s:.0f} s the SOC is {tracking.soc_words(answer.estimate)}."
     if answer.forecast is None:
-        return f"{answer.reason} {now}"
-    end = "5 % of its energy" if question.model == "empirical" else f"{question.cutoff_v:g} V"
-    load = f"The load is {answer.forecast.load}."
-    low_s, high_s = answer.forecast.end.interval
-    if eod_s is None or low_s is None:
-        return f"The cell may not reach {end} under this load, so no time is given. {now} {load}"
+        return f"{answer.reason}\n{now}"
+    lines = [_end_words(question, answer.forecast.end, eod_s), f"{now} The load is {answer.forecast.load}."]
+    if (true_s := question.discharge.end_s) is not None:
+        lines.append(f"The recorded discharge reached {question.cutoff_v:g} V at {true_s:.0f} s.")
+    return "\n".join(lines)
+
+
+def _end_words(question: _Question, end: Forecast, eod_s: float | None) -> str:
+    empty = "5 % of its energy" if question.model == "empirical" else f"{question.cutoff_v:g} V"
+    if eod_s is None:
+        return f"The cell may not reach {empty} under this load, so no time is given."
+    (low_s, high_s), just_in_time = end.interval, end.just_in_time
     interval = f"{low_s:.0f} s or later" if high_s is None else f"{low_s:.0f} to {high_s:.0f} s"
-    left = format_duration(eod_s - answer.at_s)
-    said = f"The cell reaches {end} in {left}, at {eod_s:.0f} s (95 %: {interval})."
-    true_s = question.discharge.end_s
-    happened = (
-        ""
-        if true_s is None
-        else f" The recorded discharge reached {question.cutoff_v:g} V at {true_s:.0f} s."
+    return (
+        f"The cell reaches {empty} in {format_duration(eod_s - end.now)}, at {eod_s:.0f} s (95 %: {interval}).\n"
+        f"The risk of an earlier end is 5 % at {just_in_time['5']:.0f} s and 15 % at {just_in_time['15']:.0f} s."
     )
-    return f"{said}{happened} {now} {load}"
 
 
 def _cutoff_warnings(question: _Question) -> list[str]:

@@ -36,7 +36,7 @@ def distribution_plot(forecast: Forecast, x_label: str, page: str, true_end: flo
         Curve("", centres, 100 * shares, "bars", FORECAST_COLOUR),
         *uprights("Expectation", [forecast.expectation], 1.15, 2),
         *uprights("95 % interval", forecast.interval, 0.7, 3),
-        *uprights("Just in time (5 %, 15 %)", list(forecast.just_in_time.values()), 0.4, 4),
+        *uprights("Just in time (5 %, 15 %)", list(forecast.just_in_time.values()), 0.9, 6),
         *uprights("Measured", [true_end], 1.3, 0),
     ]
     return Plot(x_label, "Chance (%)", curves, page=page)

@@ -56,7 +56,7 @@ def test_plots_hold_the_line_to_drag_the_distribution_and_the_back_test():
     assert [(marker.setting, marker.position) for marker in soc.markers] == [("at", 1800)]
     assert [curve.label for curve in soc.curves] == ["Estimate", "What happened", "Forecast"]
     assert distribution.curves[0].y.sum() == pytest.approx(100, abs=2)
-    assert len(errors.curves[0].y) >= 8
+    assert len(errors.curves[0].y) == 8
     assert np.abs(errors.curves[0].y).max() < 100
 
 
