@@ -169,9 +169,6 @@ class SafetyMonitor:
             return self._too_cold(temperature_c)
         return None
 
-    def under_voltage(self, voltage_v: float) -> Breach:
-        return self._beyond("min_voltage_v", "the voltage", voltage_v, "V")
-
     def _beyond(self, limit: str, what: str, value: float, unit: str, bound: float | None = None) -> Breach:
         bound = getattr(self.limits, limit) if bound is None else bound
         side = "below" if limit.startswith("min") else "above"
@@ -202,7 +199,7 @@ class SafetyMonitor:
         elif voltage_v < trip.min_voltage_v and (
             demand.current_a < 0 or voltage_v < self._overshoot_v - UNDER_VOLTAGE_MARGIN_V
         ):
-            return self.under_voltage(voltage_v)
+            return self._beyond("min_voltage_v", "the voltage", voltage_v, "V")
         return None
 
     def check_thermal(self, time_s: float, reading: Measurement, demand: Demand) -> Breach | None:

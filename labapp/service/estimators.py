@@ -21,7 +21,7 @@ from labapp.service.starting import plan_from
 from labapp.sessions.journal import Journal
 from labapp.sessions.session import Columns, Session, as_run, row_count, rows_of
 from labapp.sessions.summaries import Summariser
-from labapp.studies.cell_models import circuit_for
+from labapp.studies.cell_models import as_simulated, circuit_for
 from labapp.studies.observer import Observer, Update
 from labapp.studies.preview import predict, usual_model
 from labapp.studies.preview_check import ROOM_C
@@ -47,6 +47,7 @@ class Follower:
 
     def __init__(self, facts: Message) -> None:
         self._plan = plan_from(facts)
+        self._is_virtual = facts["header"]["virtual"]
         self._circuit = circuit_for(self._plan.cell)
         self._observers: dict[str, Observer] | None = None
         self._values: Message = {}
@@ -95,12 +96,11 @@ class Follower:
 
     def _make_observers(self) -> dict[str, Observer]:
         observers = {}
+        cell = as_simulated(self._plan.cell) if self._is_virtual else self._plan.cell
         for name, (module, kind) in OBSERVERS.items():
             if name != "plating" or "physics" in self._plan.cell.models:
                 with self._reporting(name):
-                    observers[name] = getattr(import_module(f"labapp.studies.{module}"), kind)(
-                        self._plan.cell
-                    )
+                    observers[name] = getattr(import_module(f"labapp.studies.{module}"), kind)(cell)
         return observers
 
     def _observe(self, samples: Columns, sequencer: Sequencer | None) -> None:

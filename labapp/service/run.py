@@ -13,6 +13,7 @@ from typing import Any
 from instruments.errors import InstrumentError, LinkError
 from instruments.roles import Program
 from labapp.service.chambers import ChamberConflict
+from labapp.service.judging import breach_of, sample_of
 from labapp.service.notify import Notifier
 from labapp.service.plan import Plan
 from labapp.service.recorder import Recorder
@@ -20,11 +21,12 @@ from labapp.service.station import Station
 from labapp.service.wiring import REST
 from protocols.safety import Breach, Measurement, SafetyMonitor
 from protocols.sequencer import FOLLOW_UP_S, Sequencer
-from protocols.signals import Decision, Place, Sample, SetPoint
+from protocols.signals import Decision, Place, SetPoint
 
 log = logging.getLogger(__name__)
 
 GAP_S = 10.0  # a sample this late follows a suspend, not a slow instrument
+SLOWEST_COMMAND_S = 3.0
 WALL_STEP_S = 5.0
 FULL_READING_PERIOD_S = 5.0  # of the chamber and an idle supply too, which would slow every sample
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
@@ -141,7 +143,7 @@ class Run:
         """Switches everything off."""
         self.ending = (status, message)
         with ThreadPoolExecutor(1) as aside:  # so that a dead load does not hold up the chamber
-            chamber_failures = aside.submit(self._leave_chamber)
+            chamber_failures = aside.submit(self.station.leave_chamber)
             maybe_on = self.wiring.switch_off() | chamber_failures.result()
         warnings = [f"{name} MAY STILL BE ON: {why}" for name, why in maybe_on.items()]
         charger = self.wiring.manual_charger
@@ -192,18 +194,19 @@ class Run:
         reading = wiring.measure(everything)
         if everything:
             self._full_reading_due_s = time_s + FULL_READING_PERIOD_S - FOLLOW_UP_S
+        judged = (time_s, wiring, self.monitor, self.sequencer)
         if self.halted:
             self._due_s = time_s + period_s
             return
         if self.pause_reason:
             self._due_s = time_s + period_s
             self._record(reading, self.sequencer.place)
-            if breach := self._check(reading, at_own_end=False):
+            if breach := breach_of(*judged, at_own_end=False):
                 self._trip(breach)
             return
-        decision = self.sequencer.advance(self._sample_of(reading))
+        decision = self.sequencer.advance(sample_of(*judged))
         self._due_s = decision.due_s
-        breach = self._check(reading, self.sequencer.at_voltage_end)
+        breach = breach_of(*judged, self.sequencer.at_voltage_end)
         if decision.log or breach:
             self._record(reading, decision.place)
         if decision.events and not breach:
@@ -214,31 +217,6 @@ class Run:
             self._pause_by_itself(f"the journal cannot be written: {self.recorder.writer.failure}")
         else:
             self._follow(decision, reading)
-
-    def _sample_of(self, reading: Measurement) -> Sample:
-        wiring, charger = self.wiring, self.wiring.manual_charger
-        # Once the load has cut off, the cell springs back and no reading shows how low it went.
-        voltage_v = self.monitor.trip.min_voltage_v if wiring.load_has_cut_off else reading.voltage_v
-        # A charger goes on reporting the end of its last program until a person starts the next.
-        finished = charger is not None and charger.program is Program.FINISHED and self.sequencer.step_ah > 0
-        return Sample(
-            self.time_s, voltage_v, reading.current_a, reading.temperature_c, reading.chamber_c, finished
-        )
-
-    def _check(self, reading: Measurement, at_own_end: bool) -> Breach | None:
-        wiring, monitor, sequencer = self.wiring, self.monitor, self.sequencer
-        if wiring.is_blind:
-            if wiring.thermometer is wiring.charger:
-                return None
-            return wiring.fault or monitor.check_thermal(self.time_s, reading, wiring.demand)
-        if wiring.load_has_cut_off and not at_own_end:
-            return monitor.under_voltage(min(monitor.trip.min_voltage_v, reading.voltage_v))
-        breach = monitor.check(self.time_s, reading, wiring.demand, at_own_end)
-        if breach is None or breach.limit == "reading":  # an instrument that has tripped reads nothing
-            breach = wiring.fault or breach
-        if breach is None and wiring.demand.current_a:
-            return monitor.check_step(sequencer.step_time_s, sequencer.step_ah)
-        return breach
 
     def _follow(self, decision: Decision, reading: Measurement) -> None:
         set_point = decision.set_point
@@ -251,9 +229,10 @@ class Run:
             self.wiring.apply(set_point)
             self._commanded = set_point
             if set_point.temperature_c != self._chamber_c:
-                self._set_chamber(set_point.temperature_c)
-            # A slow command delays the sample after it, which is not thereby missed.
-            self._due_s = max(self._due_s, self._now_s())
+                self.station.set_chamber(set_point.temperature_c)
+                self._chamber_c = set_point.temperature_c
+            # A slow command delays the sample after it, which is not thereby missed. A suspend is.
+            self._due_s = max(self._due_s, min(self._now_s(), self.time_s + SLOWEST_COMMAND_S))
 
     def _record_events(self, decision: Decision) -> None:
         if self.wiring.load_has_cut_off:
@@ -278,30 +257,6 @@ class Run:
 
     def _now_s(self) -> float:
         return self.pace.now_s() - self._origin_s
-
-    def _set_chamber(self, temperature_c: float | None) -> None:
-        claims, chamber = self.station.claims, self.wiring.chamber
-        assert chamber
-        with claims.lock:
-            claims.ask_for(self.wiring.channel, temperature_c)
-            if temperature_c is not None:
-                chamber.set_temperature(temperature_c)
-            elif claims.set_point_c is None:
-                chamber.switch_off()
-        self._chamber_c = temperature_c
-
-    def _leave_chamber(self) -> dict[str, str]:
-        """The last channel to need the chamber switches it off. Returns why that failed."""
-        claims, wiring = self.station.claims, self.wiring
-        with claims.lock:
-            was_on = claims.set_point_c is not None
-            claims.leave(wiring.channel)
-            wiring.expect_chamber(None)
-            if wiring.chamber is None or claims.set_point_c is not None:
-                return {}
-            wiring.chamber_is_on = False
-            failures = wiring.bench.switch_off([wiring.chamber.name])
-        return failures if was_on else {}
 
     def _trip(self, breach: Breach) -> None:
         self.end("tripped", f"Tripped at {self.time_s:.1f} s: {breach.message}")
@@ -374,5 +329,5 @@ class Run:
         with self.station.claims.lock:
             self.wiring.arm_chamber(self.station.claims.hottest_c)
             if self._chamber_c is not None:
-                self._set_chamber(self._chamber_c)
+                self.station.set_chamber(self._chamber_c)
         self._due_s = self._now_s() + FOLLOW_UP_S

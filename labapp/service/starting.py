@@ -150,6 +150,7 @@ def _facts(station: Station, plan: Plan, bench: str | None) -> dict[str, Any]:
         "protocol": plan.program.name,
         "cell": plan.cell.name,
         "simulated": config.simulated,
+        "virtual": config.virtual,
         "start_time_utc": datetime.fromtimestamp(station.pace.unix_s(), UTC).isoformat(timespec="seconds"),
     }
     return {

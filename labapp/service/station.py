@@ -20,6 +20,30 @@ class Station:
     claims: ChamberClaims = field(default_factory=lambda: ChamberClaims("chamber"))
     plant: Any = None  # the simulated cell, on the virtual bench
 
+    def set_chamber(self, temperature_c: float | None) -> None:
+        """None lets go of it. Raises ChamberConflict if another channel needs it otherwise."""
+        claims, chamber = self.claims, self.wiring.chamber
+        assert chamber
+        with claims.lock:
+            claims.ask_for(self.wiring.channel, temperature_c)
+            if temperature_c is not None:
+                chamber.set_temperature(temperature_c)
+            elif claims.set_point_c is None:
+                chamber.switch_off()
+
+    def leave_chamber(self) -> dict[str, str]:
+        """The last channel to need the chamber switches it off. Returns why that failed."""
+        claims, wiring = self.claims, self.wiring
+        with claims.lock:
+            was_on = claims.set_point_c is not None
+            claims.leave(wiring.channel)
+            wiring.expect_chamber(None)
+            if wiring.chamber is None or claims.set_point_c is not None:
+                return {}
+            wiring.chamber_is_on = False
+            failures = wiring.bench.switch_off([wiring.chamber.name])
+        return failures if was_on else {}
+
     def saved_cell(self) -> dict[str, Any] | None:
         """Enough of a simulated cell to carry on after a restart."""
         if self.plant is None:

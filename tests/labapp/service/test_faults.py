@@ -41,6 +41,7 @@ def offsets(offset_v):
         (DISCHARGE, offsets(-1.2), "min_voltage_v", 1),
         ("Discharge at 1 A until 3 V", breaks("A", "no-cell"), "min_voltage_v", 1),
         (DISCHARGE, sets("temperature_c", 50.0), "max_temperature_c", 1),
+        (DISCHARGE, sets("soc", -0.01), "min_voltage_v", 1),
         (CHARGE, sets("temperature_c", 0.0), "min_charge_temperature_c", 1),
         (CHARGE, breaks("A", "open-probe"), "temperature probe", 1),
         (CHARGE, breaks("charger", "overflow"), "reading", 1),
@@ -196,6 +197,21 @@ def test_a_suspend_is_a_gap_that_is_not_integrated(tmp_path):
     assert session.status == "completed"
     assert session.samples["net_capacity_ah"][-1] == pytest.approx(-120 / 3600, rel=1e-3)
     assert "599 s" in messages(session, "gap")[0]
+
+
+def test_a_suspend_in_the_middle_of_a_command_is_a_gap_too(tmp_path):
+    trial = Trial(tmp_path, "Rest for 5 s", DISCHARGE).advance(2)
+    load = trial.run.wiring.load
+
+    def sleepy(mode, level):
+        del load.discharge
+        load.discharge(mode, level)
+        trial.station.pace.clock.sleep(600)
+
+    load.discharge = sleepy
+    session = trial.finish()
+    assert len(messages(session, "gap")) == 1
+    assert session.samples["net_capacity_ah"][-1] == pytest.approx(-120 / 3600, rel=1e-3)
 
 
 @pytest.fixture
