@@ -21,10 +21,10 @@ GUESS_STD = 0.3  # of an initial SOC
 POLARISATION_STD = 0.15
 UNSEEN_ERROR_V = 0.008  # what a load or a history that the fit never saw adds to its error
 BANK_SOCS = np.linspace(0, 1, 17)
-ROWS_A_ROUND = 2000  # between reports of progress, and between prunings of the bank
+ROWS_A_ROUND = 500  # between reports of progress, and between prunings of the bank
 _KINDS = {"ekf": filtering.EXTENDED, "spkf": filtering.SIGMA_POINT}
 _BANK_STD = 0.04
-_LOST_WEIGHT = 1e-7
+_LOST_WEIGHT = 1e-5
 CURVE_SOC_STD = 0.005  # how well the OCV curve is placed along SOC, which no reading can reveal
 _Z = 1.96
 
@@ -129,7 +129,7 @@ class StateFilter:
         return _mixture(found, weights)
 
     def _prune(self, weights: Array, latest: Records) -> None:
-        means, near = latest["row"]["negative_mean"], latest["negative_mean_std"] / 5
+        means, near = latest["row"]["negative_mean"], latest["negative_mean_std"] / 2
         kept: dict[int, float] = {}
         for k in np.argsort(-weights)[: np.count_nonzero(weights > _LOST_WEIGHT)]:
             twin = next(

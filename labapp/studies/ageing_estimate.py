@@ -45,7 +45,7 @@ class AgeingEstimateSettings(Settings):
         "default", title="Method", description="Published leaves the electrolyte to the ageing model."
     )
     particles: int = Field(
-        300,
+        500,
         ge=50,
         le=20_000,
         title="Particles",

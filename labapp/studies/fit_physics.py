@@ -199,7 +199,7 @@ STUDY = Study(
     fit,
     inputs="many",
     needs=(
-        "Choose a BPX file to start from, and open a new cell's runs: a slow discharge (slow-ocv), faster ones "
-        "(rate-test), and others at other temperatures if you have them."
+        "Choose a BPX file to start from, and open a new cell's runs: a slow discharge (slow-ocv), faster "
+        "ones (rate-test), and others at other temperatures if you have them."
     ),
 )

@@ -6,7 +6,7 @@ from analysis.physics.ageing import porous, reactions
 from analysis.physics.ageing.wear import BRUGGEMAN, AgeingConstants, Wear, aged_model
 from analysis.physics.drive import Drive, steady_drive
 from analysis.physics.model import PhysicsModel
-from analysis.physics.records import Records, pack
+from analysis.physics.records import Record, Records, pack
 from analysis.run import Array
 
 PULSE_S = 10.0
@@ -50,6 +50,12 @@ class AgeingCell:
         """The voltage at each row; infinite where the cell could not carry the current."""
         return _follow(self.porous, drive)
 
+    def take_gradients(self, state: Record) -> None:
+        """Starts from the gradients of a single particle model's state, instead of from rest."""
+        self.sites["modes"] = state["negative"]["modes"]
+        self.porous.rests["positive"]["modes"] = state["positive"]["modes"]
+        self.porous.rests["salt"]["ratio"] = state["salt"]["ratio"]
+
     def lost_ah(self) -> dict[str, float]:
         return {name: float(self.sites[field].sum()) / 3600 for name, field in STORES.items()}
 
@@ -88,6 +94,7 @@ class AgeingCell:
         sites["active"] = wear.active_share
         surface_m2 = cell["negative"]["surface_m2"] * wear.active_share
         sites["sei_m"] = max(wear.sei_ohm, 0) * surface_m2 / (chemistry["sei_resistivity_ohm_m"] or np.inf)
+        cell["film_ohm"] += min(wear.sei_ohm, 0) + min(wear.deposit_ohm, 0)
         deposit_c = max(wear.deposit_ohm, 0) / (chemistry["deposit_ohm_c"] or np.inf)
         sites["deposit_c"] = deposit_c / len(sites)
         sites["sei_c"] = (3600 * wear.lithium_lost_ah - deposit_c) / len(sites)

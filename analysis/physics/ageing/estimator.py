@@ -12,28 +12,46 @@ from numpy.typing import NDArray
 from analysis.errors import InsufficientData
 from analysis.filters import particle as particles
 from analysis.filters.random import add_noise, new_stream
-from analysis.physics.ageing import particle_kernel as predicted
-from analysis.physics.ageing.cell import PULSE_SOC, AgeingCell, resistance_pulse
 from analysis.physics.ageing.density import bounds
-from analysis.physics.ageing.particle_kernel import COUNTING, DEPOSIT, LITHIUM, SEI, SIZE
-from analysis.physics.ageing.wear import AgeingConstants, Wear, aged_model, health_by_power
+from analysis.physics.ageing.expectation import Predictor, wear_of
+from analysis.physics.ageing.particle_kernel import (
+    COUNTING,
+    DEPOSIT,
+    ELECTROLYTE,
+    FURTHER_LOSS,
+    LITHIUM,
+    SEI,
+    SIZE,
+)
+from analysis.physics.ageing.wear import AgeingConstants, Wear, health_by_power
 from analysis.physics.drive import Drive, thinned
 from analysis.physics.estimator import CURVE_SOC_STD, UNSEEN_ERROR_V
 from analysis.physics.model import PhysicsModel
-from analysis.physics.records import Records, pack, rested
-from analysis.physics.replay import starting_soc
+from analysis.physics.records import Records
 from analysis.progress import Progress, no_progress
 from analysis.run import Array
 
 WEAR_NAMES = tuple(field.name for field in fields(Wear))
-# Deviations of each state, in capacities, new resistances or shares: at the start, and added by each cycle.
-FIRST_DOUBT = np.array([0.08, 0.05, 0.2, 0.02, 0.05, 0.08])
-CYCLE_DOUBT = np.array([0.004, 0.004, 0.015, 0.015, 0.005, 0.004])
+# For each state: its deviation at the start, that added by a cycle, and its least and greatest values.
+FIRST_DOUBT, CYCLE_DOUBT, LOWEST, HIGHEST = np.transpose(
+    [
+        (0.08, 0.001, -0.2, 0.7),  # lithium lost, in capacities
+        (0.04, 0.004, 0.2, 1.02),  # active share
+        (0.2, 0.015, -0.3, 100),  # SEI, in resistances of the new cell
+        (0.01, 0.015, 0, 100),  # deposit layer, likewise
+        (0.02, 0.005, 0.2, 1.02),  # electrolyte share
+        (0.08, 0.004, -1, 1),  # counted charge, in capacities
+        (0.015, 0.004, -0.1, 0.1),  # further loss, likewise
+    ]
+)
 ROWS_PER_CAPACITY = 30
 MOST_MOMENTS = 200  # of one cycle that are compared with the voltage
 MOST_READINGS = 60  # that those are worth, since the model errs alike in every cycle
 LEAST_DEPTH = 0.1  # of the capacity, that a run must move
-_ERROR_LASTS_SOC, _ERROR_LASTS_S, _NOISE_V = 0.3, 3000.0, 0.003
+_ERROR_LASTS_SOC = 0.3  # the error of the model is renewed by moving this much charge
+_ERROR_LASTS_S = 3000.0
+_QUICK_SHARE = 0.3  # of that error, which is new at every reading
+_TREND_GAIN = 0.2
 _MOST_STAGES = 40
 
 
@@ -58,146 +76,115 @@ class AgeingFilter:
         seed: int,
         published: bool,
     ) -> None:
-        self._model, self._constants, self._stream = model, constants, new_stream(seed)
-        self._cells, self._news = pack(model), np.zeros(1, predicted.NEW)
-        self._news[0] = (
-            model.lithium_ah,
-            model.negative_ah,
-            model.positive_ah,
-            *model.ocv_v(np.array([0.0, 1.0])),
-        )
-        self._particles = np.tile([[value] for value in (*astuple(Wear()), 0.0)], 1)
-        self._fresh_ohm = float(self.health()[1][0])
-        capacity_ah, fresh_ohm = model.capacity_ah, self._fresh_ohm
-        self._units = np.array(
-            [capacity_ah, 1, fresh_ohm, fresh_ohm, not published, capacity_ah / model.positive_ah]
-        )
-        self._lowest = np.array([-0.2, 0.2, -0.5, 0, 0.2, -np.inf]) * np.where(self._units, self._units, 1)
-        self._highest = np.array([0.8 * capacity_ah, 1.2, np.inf, np.inf, 1.2, np.inf])
-        self._particles = np.tile([[float(value)] for value in (*astuple(start), 0.0)], count)
+        self._predictor, self._stream = Predictor(model, constants, start, first), new_stream(seed)
+        self._capacity_ah = ah = model.capacity_ah
+        ohm = self._predictor.fresh_ohm
+        self._units = np.array([ah, 1, ohm, ohm, 1, ah / model.positive_ah, ah])
+        self._estimated = np.arange(SIZE) != (ELECTROLYTE if published else -1)
+        self._particles = np.zeros((SIZE, count))
+        self._particles[:COUNTING] = np.array(astuple(start))[:, None]
         self._scatter(FIRST_DOUBT * self._units)
-        worn = aged_model(model, start)
-        self._states = rested(worn, starting_soc(worn, first))
-        self._misplaced_ah = np.zeros(count)
-        add_noise(self._stream, self._misplaced_ah, CURVE_SOC_STD * capacity_ah)
+        self._trend = np.zeros(SIZE)  # by how much each cycle has lately outrun the ageing model
+        self._error_v = float(np.hypot(model.voltage_error_v, UNSEEN_ERROR_V))
+        self._misplaced_ah = np.zeros(count)  # the OCV curves' own error, which no number of cycles lessens
+        add_noise(self._stream, self._misplaced_ah, CURVE_SOC_STD * ah)
         self._misplaced_ah -= self._misplaced_ah.mean()
-        self._surprise = np.zeros(SIZE)  # how far lately the corrections have gone, which a fast fade needs
 
     @property
     def wear(self) -> Wear:
-        return Wear(*self._particles[:COUNTING].mean(axis=1).tolist())
+        return wear_of(self._mean)
 
     def update(self, drive: Drive) -> tuple[Array, Array, Array]:
         """Takes in one cycle. Gives the times, measured voltages and modelled voltages that it compared."""
-        self._predict(drive)
-        before = self._particles.mean(axis=1)
-        moments, rows = self._moments(drive)
-        if len(moments):
+        before = self._mean
+        expected = self._predictor.expect(before, drive)
+        rows = np.flatnonzero(np.isfinite(drive.voltage_v))
+        rows = rows[:: len(rows) // MOST_MOMENTS + 1]
+        moments = self._with_errors(expected.moments[rows], drive, rows)
+        self._particles += self._trend[:, None]
+        self._scatter(self._doubt(drive, expected.growth))
+        if len(rows):
             self._correct(moments)
-        after, modelled_v = self._particles.mean(axis=1), np.empty(len(moments))
-        predicted.voltages_v(self._cells, self._news, after, moments, modelled_v)
-        self._surprise += 0.2 * (
-            np.clip(after - before, -3 * CYCLE_DOUBT * self._units, 3 * CYCLE_DOUBT * self._units)
-            - self._surprise
-        )
-        self._states["positive"]["mean"] += after[COUNTING]
-        self._particles[COUNTING] -= after[COUNTING]
-        return drive.time_s[rows], moments["measured_v"], modelled_v
-
-    def health(self) -> tuple[Array, Array]:
-        """Each particle's capacity and pulse resistance."""
-        worn, pulse = aged_model(self._model, self.wear), resistance_pulse(self._model)
-        moments = self._traced(worn, rested(worn, PULSE_SOC), pulse)
-        moments["positive_mean"] -= moments["positive_mean"][0]
-        capacity_ah, resistance_ohm = np.empty((2, self._particles.shape[1]))
-        predicted.health(
-            self._cells, self._news, self._by_particle(), moments[-1:], capacity_ah, resistance_ohm
-        )
-        return capacity_ah, resistance_ohm
+        modelled_v = self._predictor.voltages_v(self._mean, moments)
+        self._learn(self._mean - before, drive.voltage_v[rows] - modelled_v)
+        self._end_cycle(expected.growth)
+        return drive.time_s[rows], drive.voltage_v[rows], modelled_v
 
     def quantities(self) -> dict[str, Array]:
-        """Each particle's values, with the OCV curves' own error, which no number of cycles lessens."""
-        capacity_ah, resistance_ohm = self.health()
+        """Each particle's health and wear."""
+        capacity_ah, resistance_ohm = self._predictor.health(self._particles)
         capacity_ah += self._misplaced_ah
-        wears = self._particles.copy()
+        wears = self._particles[:COUNTING].copy()
         wears[LITHIUM] -= self._misplaced_ah
         return {
             "capacity_ah": capacity_ah,
-            "soh_capacity": capacity_ah / self._model.capacity_ah,
-            "soh_power": health_by_power(resistance_ohm, self._fresh_ohm),
+            "soh_capacity": capacity_ah / self._capacity_ah,
+            "soh_power": health_by_power(resistance_ohm, self._predictor.fresh_ohm),
             "pulse_resistance_ohm": resistance_ohm,
-            **dict(zip(WEAR_NAMES, wears, strict=False)),
+            **dict(zip(WEAR_NAMES, wears, strict=True)),
         }
 
-    def _predict(self, drive: Drive) -> None:
-        wear = self.wear
-        worn = aged_model(self._model, wear)
-        removed_ah = (
-            self._states["positive"]["mean"][0] - worn.positive.min_stoichiometry
-        ) * worn.positive_ah
-        soc = float(np.clip(1 - removed_ah / worn.capacity_ah, 0, 1))
-        self._states["negative"]["mean"] = worn.stoichiometries(soc)[0]
-        cell = AgeingCell(self._model, self._constants, soc, wear)
-        before = cell.wear()
-        cell.follow(drive)
-        growth = np.append(np.subtract(astuple(cell.wear()), astuple(before)), 0.0)
-        cycles = np.abs(drive.flow_a) @ drive.dt_s / (2 * 3600 * self._model.capacity_ah)
+    @property
+    def _mean(self) -> Array:
+        return self._particles.mean(axis=1)
+
+    def _doubt(self, drive: Drive, growth: Array) -> Array:
+        """The process noise: how far each state may have strayed from the ageing model."""
+        cycles = np.abs(drive.flow_a) @ drive.dt_s / (2 * 3600 * self._capacity_ah)
         doubt = CYCLE_DOUBT * self._units * np.sqrt(cycles + drive.dt_s.sum() / 86_400)
         # The voltage sees only the sum of the two resistances; the model says which of them can have grown.
-        doubt[[SEI, DEPOSIT]] *= (growth[[SEI, DEPOSIT]] + [1e-15, 0]) / (
-            growth[SEI] + growth[DEPOSIT] + 1e-15
-        )
-        self._particles += growth[:, None]
-        self._scatter(np.abs(doubt) + (self._units > 0) * (np.abs(growth) / 2 + np.abs(self._surprise)))
+        growths_ohm = np.maximum(growth[[SEI, DEPOSIT]], [1e-15, 0])
+        doubt[[SEI, DEPOSIT]] *= growths_ohm / growths_ohm.sum()
+        return doubt + (np.abs(growth) + np.abs(self._trend)) / 2
 
     def _scatter(self, deviations: Array) -> None:
-        for row, deviation in zip(self._particles, deviations, strict=True):
+        for row, deviation in zip(self._particles, deviations * self._estimated, strict=True):
             add_noise(self._stream, row, deviation)
         self._keep_physical()
 
     def _keep_physical(self) -> None:
-        np.clip(self._particles, self._lowest[:, None], self._highest[:, None], out=self._particles)
+        lowest, highest = (LOWEST * self._units)[:, None], (HIGHEST * self._units)[:, None]
+        np.clip(self._particles, lowest, highest, out=self._particles)
 
-    def _by_particle(self) -> Array:
-        return np.ascontiguousarray(self._particles.T)
-
-    def _traced(self, worn: PhysicsModel, states: Records, drive: Drive) -> Records:
-        moments = np.zeros(len(drive), predicted.MOMENT)
-        moments["current_a"], moments["temperature_k"] = drive.current_a, drive.temperature_k
-        predicted.trace(pack(worn), states, self._particles.mean(axis=1), drive.dt_s, drive.flow_a, moments)
-        return moments
-
-    def _moments(self, drive: Drive) -> tuple[Records, NDArray[np.intp]]:
-        moments = self._traced(aged_model(self._model, self.wear), self._states, drive)
-        moments["measured_v"] = drive.voltage_v
-        rows = np.flatnonzero(np.isfinite(drive.voltage_v))
-        rows = rows[:: len(rows) // MOST_MOMENTS + 1]
-        moments = moments[rows]
-        moved_soc = np.cumsum(np.abs(drive.flow_a) * drive.dt_s) / (3600 * self._model.capacity_ah)
+    def _with_errors(self, moments: Records, drive: Drive, rows: NDArray[np.intp]) -> Records:
+        moved_soc = np.cumsum(np.abs(drive.flow_a) * drive.dt_s) / (3600 * self._capacity_ah)
         age = (moved_soc / _ERROR_LASTS_SOC + np.cumsum(drive.dt_s) / _ERROR_LASTS_S)[rows]
         moments["kept"] = np.exp(-np.diff(age, prepend=-np.inf))
-        error_v = np.hypot(self._model.voltage_error_v, UNSEEN_ERROR_V)
-        moments["error_v"] = np.sqrt(error_v**2 * (1 - moments["kept"] ** 2) + _NOISE_V**2)
-        return moments, rows
+        moments["error_v"] = self._error_v * np.sqrt(1 - moments["kept"] ** 2 + _QUICK_SHARE**2)
+        return moments
 
     def _correct(self, moments: Records) -> None:
         """A cycle says far more than one resampling can take in, so its likelihood is applied by degrees."""
-        count = self._particles.shape[1]
-        scores, left = np.empty(count), min(MOST_READINGS / len(moments), 1.0)
+        least_effective = particles.DEGENERATE_SHARE * self._particles.shape[1]
+        left = min(MOST_READINGS / len(moments), 1.0)
         for _ in range(_MOST_STAGES):
-            predicted.log_likelihoods(self._cells, self._news, self._by_particle(), moments, scores)
-            power = left
-            while (
-                particles.effective_size(weights := _weights(power * scores))
-                < particles.DEGENERATE_SHARE * count
-            ):
+            scores, power = self._predictor.log_likelihoods(self._particles, moments), left
+            while power > 1e-9 and particles.effective_size(_weights(power * scores)) < least_effective:
                 power /= 1.5
-            particles.resample(self._stream, self._particles, weights)
+            particles.resample(self._stream, self._particles, _weights(power * scores))
             particles.regularise(self._stream, self._particles)
             self._keep_physical()
             left -= power
             if left <= 0:
                 return
+
+    def _learn(self, change: Array, residuals_v: Array) -> None:
+        most = 3 * CYCLE_DOUBT * self._units
+        self._trend += _TREND_GAIN * (np.clip(change, -most, most) - self._trend)
+        self._trend[COUNTING] = 0.0
+        if (
+            len(residuals_v) > SIZE
+        ):  # the wear has taken up some of the model's error, so the rest counts twice
+            self._error_v = float(np.hypot(2 * np.median(np.abs(residuals_v)), UNSEEN_ERROR_V))
+
+    def _end_cycle(self, growth: Array) -> None:
+        miscounted = self._mean[COUNTING]
+        self._predictor.recount(miscounted)
+        self._particles[COUNTING] -= miscounted
+        self._particles[LITHIUM] += self._particles[FURTHER_LOSS]
+        self._particles[FURTHER_LOSS] = 0.0
+        self._particles += growth[:, None]
+        self._keep_physical()
 
 
 def estimate_health(
@@ -207,7 +194,7 @@ def estimate_health(
     cycle_of_row: Array | None = None,
     *,
     start: Wear,
-    count: int = 300,
+    count: int = 500,
     seed: int = 0,
     published: bool = False,
     progress: Progress = no_progress,

@@ -12,8 +12,9 @@ from analysis.physics.ageing.wear import BRUGGEMAN
 from analysis.physics.records import Record, Records, record_type
 from analysis.run import Array
 
-# The rows of the particles' states: Wear's fields, then the error of the counted charge in the cathode.
-LITHIUM, ACTIVE, SEI, DEPOSIT, ELECTROLYTE, COUNTING, SIZE = range(7)
+# A particle's states: Wear's fields; the error of the counted charge, as the cathode's stoichiometry; and the
+# lithium lost through this cycle beyond what the ageing model expects.
+LITHIUM, ACTIVE, SEI, DEPOSIT, ELECTROLYTE, COUNTING, FURTHER_LOSS, SIZE = range(8)
 _FREEDOM = 4.0  # of the Student's t that the residuals follow
 
 NEW = record_type("lithium_ah", "negative_ah", "positive_ah", "empty_v", "full_v")
@@ -28,7 +29,9 @@ MOMENT = record_type(
     "ohmic_v",
     "current_a",
     "temperature_k",
+    "uneven_v",  # what the porous model adds to the voltage
     "measured_v",
+    "elapsed",  # the share of the cycle
     "kept",  # the correlation of the model's error with that of the moment before
     "error_v",  # the deviation of what is new in that error
 )
@@ -60,12 +63,14 @@ def _voltage_v(
     cell: Record, new: Record, wear: Array, narrowing: float, moment: Record, positive: float
 ) -> float:
     ohmic_v = moment.ohmic_v + moment.current_a * (cell.film_ohm + wear[SEI] + wear[DEPOSIT])
+    lost = moment.elapsed * wear[FURTHER_LOSS] / new.negative_ah
     drive = moment.negative_drive / wear[ACTIVE]
     load = spme.Load(
         drive, moment.positive_drive, moment.electrolyte_v * narrowing, ohmic_v, 0.0, moment.temperature_k
     )
-    negative = _negative_at(new, wear, positive) + moment.negative_lead / wear[ACTIVE]
-    return spme.voltages_v(cell, load, negative, positive + moment.positive_lead)[0]
+    negative = _negative_at(new, wear, positive) + (moment.negative_lead - lost) / wear[ACTIVE]
+    even_v, _ = spme.voltages_v(cell, load, negative, positive + moment.positive_lead)
+    return even_v + moment.uneven_v
 
 
 @kernel
