@@ -16,10 +16,12 @@ from analysis.life.trend import Trend
 from analysis.run import Array
 
 SHAPES, PATHS = 12_000, 2000
-ODDS_OF_NO_LIKENESS = 0.1  # that one sibling says nothing of the cell
+ODDS_A_SIBLING = 4.0  # that the cell ages like one of them, before its data are seen
+ODDS_IF_UNLIKE = 0.1
 # General shapes can fit any past, yet siblings know what comes next: so the fit counts only in part.
 EVIDENCE_POWER = 0.25
-UNLIKE_RATIO = 2.5
+UNLIKE_RATIO = 2.5  # of losses at one age
+EARLY_SHARE = 0.4  # of the loss that ends a life
 _AGES_AHEAD = 1 + np.concatenate(([0.0], np.geomspace(0.01, FURTHEST_AGES, 80)))
 
 
@@ -37,15 +39,15 @@ def default_outlook(
 ) -> Outlook:
     health = estimate_health(series)
     trend = health.trend
-    if trend is None or not health.has_faded:
-        return Outlook.declined(health.estimate, why_no_forecast(health))
+    if (reason := why_no_forecast(health)) or trend is None:
+        return Outlook.declined(health.estimate, reason)
     end_loss = 1 - end_ah / trend.first_ah
     loss, siblings_share = future_losses(trend, end_loss, siblings, np.random.default_rng(seed))
     now = float(series.cycle[-1])
-    cycle = trend.origin + trend.span * _AGES_AHEAD
+    cycle = trend.cycle_of(_AGES_AHEAD)
     paths_ah = trend.first_ah * (1 - loss.T)
     ends = np.maximum(first_crossings(cycle, paths_ah, end_ah), now + 1)
-    doubts = _doubts(siblings, siblings_share, end_loss)
+    doubts = _doubts(trend, end_loss, siblings, siblings_share)
     return Outlook(health.estimate, Forecast(now, ends), Fan.of_paths(cycle, paths_ah), doubts=doubts)
 
 
@@ -53,14 +55,14 @@ def future_losses(
     trend: Trend, end_loss: float, siblings: Sequence[SiblingCurve], random: Generator
 ) -> tuple[Array, float]:
     """Equally likely paths, a row each, and the share of them that follow siblings."""
-    general = _matches(trend, GeneralShapes(random, SHAPES), random)
+    general = _matches(trend, GeneralShapes(random, SHAPES, trend.span), random)
     if not siblings:
         return _draw(general, PATHS), 0.0
-    related = _matches(trend, SiblingShapes(random, SHAPES, trend.span, siblings), random)
-    log_odds = np.log(len(siblings) ** 0.5 / ODDS_OF_NO_LIKENESS)
+    related = _matches(trend, SiblingShapes(random, SHAPES, trend, siblings), random)
+    log_odds = np.log(ODDS_A_SIBLING * len(siblings))
     log_odds += EVIDENCE_POWER * (_log_evidence(related) - _log_evidence(general))
     if _is_unlike(trend, siblings):
-        log_odds = min(log_odds, np.log(ODDS_OF_NO_LIKENESS))
+        log_odds = min(log_odds, np.log(ODDS_IF_UNLIKE))
     # Siblings that stopped early say little about the rest of the way.
     lost = trend.loss[-1]
     known = (max(curve.measured_loss for curve in siblings) - lost) / max(end_loss - lost, 1e-6)
@@ -71,7 +73,7 @@ def future_losses(
 
 def _is_unlike(trend: Trend, siblings: Sequence[SiblingCurve]) -> bool:
     """Whether it has lost far more than any sibling had by now, or far less."""
-    cycles = trend.span * trend.age[[0, -1]]
+    cycles = trend.cycle_of(trend.age[[0, -1]])
     theirs = np.concatenate([np.diff(np.interp(cycles, each.cycles, each.loss)) for each in siblings])
     own = trend.loss[-1] - trend.loss[0]
     return bool(own > UNLIKE_RATIO * theirs.max() + 0.01 or UNLIKE_RATIO * own + 0.01 < theirs.min())
@@ -95,7 +97,14 @@ def _draw(matches: Sequence[Match], count: int) -> Array:
     return np.concatenate([match.futures(rows[which == k], _AGES_AHEAD) for k, match in enumerate(matches)])
 
 
-def _doubts(siblings: Sequence[SiblingCurve], siblings_share: float, end_loss: float) -> tuple[str, ...]:
+def _doubts(
+    trend: Trend, end_loss: float, siblings: Sequence[SiblingCurve], siblings_share: float
+) -> tuple[str, ...]:
+    if not siblings and trend.loss[-1] < EARLY_SHARE * end_loss:
+        return (
+            "Most of the fade lies ahead, so this rests on how cells age in general: go by the interval, "
+            "or give siblings.",
+        )
     if not siblings or siblings_share >= 0.5:
         return ()
     if max(curve.measured_loss for curve in siblings) < end_loss:

@@ -15,6 +15,7 @@ from analysis.run import Array
 LEAST_FADE = 0.002  # of the capacity: a room's temperature moves it by more
 FADE_SIGMAS = 3.0
 SPENT_RESISTANCE_RATIO = 2.0  # the usual end of life by resistance
+_BROKEN_CYCLES = 5  # outliers in a row
 _Z_95 = 1.96
 
 
@@ -50,10 +51,22 @@ def estimate_health(series: FadeSeries) -> Health:
     return Health(Estimate(capacity, screening.outlier, screening.regeneration), trend)
 
 
+def measured_end(series: FadeSeries, end_ah: float) -> float | None:
+    """The first cycle at which the median of five capacities around it is under end_ah, outliers aside."""
+    kept = series.rows(~screen(series.cycle, series.capacity_ah).outlier)
+    if len(kept) < 5:
+        return None
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(kept.capacity_ah, 2, mode="edge"), 5)
+    under = np.median(windows, axis=1) < end_ah
+    return float(kept.cycle[under.argmax()]) if under.any() else None
+
+
 def why_no_forecast(health: Health) -> str:
     """Empty if there can be one."""
     if health.trend is None:
         return f"There is too little history: a forecast needs {LEAST_CYCLES} comparable cycles."
+    if health.estimate.outlier[-_BROKEN_CYCLES:].all():
+        return "The latest cycles are all far off the trend: check the cell and its wiring."
     return "" if health.has_faded else "No fade stands out from the scatter yet, so no end can be forecast."
 
 

@@ -38,16 +38,3 @@ class FadeSeries:
         """The median of the first few capacities, since the very first is often odd."""
         alive = self.rows(self.capacity_ah > 0.05 * np.quantile(self.capacity_ah, 0.9))
         return float(np.median(alive.until(alive.cycle[0] + 4).capacity_ah))
-
-    def end_cycle(self, end_ah: float) -> float | None:
-        """The first cycle at which the median of five capacities around it is under end_ah."""
-        alive = self.rows(self.capacity_ah > 0.05 * end_ah)
-        if len(alive) < 3:
-            return None
-        padded = np.pad(alive.capacity_ah, 2, mode="reflect")
-        under = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1) < end_ah
-        # Three bad cycles in a row are no end if the cell then goes on as before.
-        for row in np.flatnonzero(under):
-            if np.median(alive.capacity_ah[row : row + 9]) < 1.03 * end_ah:
-                return float(alive.cycle[row])
-        return None

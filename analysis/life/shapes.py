@@ -15,10 +15,11 @@ Rows = NDArray[np.intp] | slice
 
 # What is believed of any cell. Ranges are even in the logarithm; spreads are those of the logarithm.
 KNEE_AGES = (0.3, 100.0)  # in units of the cell's present age
-KNEE_LOSS, KNEE_LOSS_SPREAD = 0.1, 1.2  # so 95 % of knees come at a loss over 1.4 %, and many never matter
+KNEE_LOSS, KNEE_LOSS_SPREAD = 0.1, 1.2  # from 1 % to never, in effect
+SHORT_LIFE_CYCLES = 300  # a knee before this is no likelier than one at it
 KNEE_WIDTHS = (0.05, 0.3)  # of the knee's age
 KNEE_STEEPENINGS = (5.0, 100.0)
-EXPONENTS = (0.4, 1.2)  # of age, in the half of all cells whose steady fade is not linear
+LINEAR_SHARE, EXPONENTS = 0.3, (0.3, 2.0)  # the steady fade is linear in age, or a power of it
 BREAK_IN_LOSS = 0.2  # the mean, beside the steady loss up to the knee
 BREAK_IN_TIMES = (0.02, 0.3)  # of the knee's age
 # How a cell differs from a sibling.
@@ -49,14 +50,17 @@ class GeneralShapes:
     departures = (0.03, 0.1, 0.3, 1.0)
     pace_walk = 0.55
 
-    def __init__(self, random: Generator, count: int) -> None:
+    def __init__(self, random: Generator, count: int, span: float) -> None:
         def log_uniform(bounds: tuple[float, float]) -> Array:
             return np.exp(random.uniform(*np.log(bounds), count))
 
         self._knee_age = log_uniform(KNEE_AGES)
+        # The present is any moment of a life, so a knee is less likely the further off it is.
+        chance = 1 / np.maximum(self._knee_age, max(1, SHORT_LIFE_CYCLES / span))
+        self._log_chance = np.log(chance / chance.mean())
         self._knee_width = log_uniform(KNEE_WIDTHS)
         self._knee_steepening = log_uniform(KNEE_STEEPENINGS)
-        self._exponent = np.where(random.random(count) < 0.5, 1.0, random.uniform(*EXPONENTS, count))
+        self._exponent = np.where(random.random(count) < LINEAR_SHARE, 1.0, log_uniform(EXPONENTS))
         # Some cells gain a little at first, and some have no break-in.
         self._break_in = random.exponential(BREAK_IN_LOSS, count) * random.choice([-0.3, 0, 1, 1], count)
         self._break_in_time = log_uniform(BREAK_IN_TIMES)
@@ -71,17 +75,13 @@ class GeneralShapes:
         return (time**exponent + break_in * settled + exponent * knee) / (1 + np.maximum(break_in, 0))
 
     def log_prior(self, scale: Array) -> Array:
-        # The present is any moment of a life, so the first hundredth of one is seldom seen.
-        earliness = np.maximum(self._knee_age, 1)
         knee_loss = np.log(scale / KNEE_LOSS) / KNEE_LOSS_SPREAD
-        return -0.5 * knee_loss**2 - np.log(
-            KNEE_LOSS_SPREAD * np.sqrt(2 * np.pi) * earliness * np.mean(1 / earliness)
-        )
+        return self._log_chance - 0.5 * knee_loss**2 - np.log(KNEE_LOSS_SPREAD * np.sqrt(2 * np.pi))
 
 
 @dataclass(frozen=True)
 class SiblingCurve:
-    cycles: Array  # since age 0
+    cycles: Array
     loss: Array
     measured_loss: float  # beyond this, the curve is a straight line
 
@@ -90,7 +90,7 @@ class SiblingCurve:
         age = np.linspace(0, 1, 201)
         loss = trend.smoothed(age)[0]
         slope = max((loss[-1] - loss[-6]) / (age[-1] - age[-6]), 0.2 * (loss[-1] - loss[0]))
-        return cls(trend.span * np.append(age, 1001), np.append(loss, loss[-1] + 1000 * slope), loss[-1])
+        return cls(trend.cycle_of(np.append(age, 1001)), np.append(loss, loss[-1] + 1000 * slope), loss[-1])
 
 
 class SiblingShapes:
@@ -99,13 +99,13 @@ class SiblingShapes:
     departures = (0.1, 0.3, 1.0, 3.0)
     pace_walk = 0.25
 
-    def __init__(self, random: Generator, count: int, span: float, curves: Sequence[SiblingCurve]) -> None:
-        self._curves = curves
+    def __init__(self, random: Generator, count: int, trend: Trend, curves: Sequence[SiblingCurve]) -> None:
+        self._trend, self._curves = trend, curves
         self._sibling = np.arange(count) % len(curves)
-        self._cycles_an_age = span * np.exp(np.clip(PACE_SPREAD * random.standard_t(3, count), -4, 4))
+        self._pace = np.exp(np.clip(PACE_SPREAD * random.standard_t(3, count), -4, 4))
 
     def loss(self, age: Array, rows: Rows) -> Array:
-        cycles = self._cycles_an_age[rows, None] * age
+        cycles = self._pace[rows, None] * self._trend.cycle_of(age)
         loss = np.empty_like(cycles)
         for index, curve in enumerate(self._curves):
             own = self._sibling[rows] == index

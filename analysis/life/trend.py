@@ -58,6 +58,9 @@ class Trend:
     def age_of(self, cycle: Array) -> Array:
         return (cycle - self.origin) / self.span
 
+    def cycle_of(self, age: Array) -> Array:
+        return self.origin + self.span * age
+
     def smoothed(self, age: Array) -> tuple[Array, Array]:
         """The trend's loss at ages up to 1, and its standard error."""
         prior = _trend_covariance(age, self.age, self.drift, self.size)
@@ -70,7 +73,8 @@ class Trend:
 
 def learn_trend(series: FadeSeries) -> Trend:
     """From screened capacities, by the greatest likelihood on a grid of noise levels."""
-    origin = min(series.cycle[0] - 1, 0.0)
+    # Cycles from before the series began add little to what it can say of the future.
+    origin = series.cycle[0] - np.clip(series.cycle[0], 1, max(np.ptp(series.cycle) / 4, 1))
     span, first_ah = series.cycle[-1] - origin, series.first_ah
     each_loss = 1 - series.capacity_ah / first_ah
     starts = np.unique(np.linspace(0, len(series), BINS, endpoint=False).astype(int))

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.forecast import Fan, Forecast
 from analysis.life import kinds
+from analysis.life.health import measured_end
 from analysis.life.outlook import FURTHEST_AGES, Outlook
 from analysis.run import Array
 from labapp.files.cell_file import Cell
@@ -29,11 +30,11 @@ class Findings:
 
     @cached_property
     def true_end(self) -> float | None:
-        return self.whole.series.end_cycle(self.end_ah)
+        return measured_end(self.whole.series, self.end_ah)
 
     @cached_property
     def reached(self) -> float | None:
-        return self.past.series.end_cycle(self.end_ah)
+        return measured_end(self.past.series, self.end_ah)
 
     @cached_property
     def end(self) -> Forecast:
@@ -123,9 +124,9 @@ class Findings:
 
     def doubts(self) -> list[str]:
         outlier = self.outlook.estimate.outlier
-        if len(outlier) < 2 or not outlier[-2:].all():
+        if self.outlook.no_forecast or not outlier[-2:].all():
             return []
-        return ["The latest cycles are far off the trend, and are left out. If they are real, it has broken."]
+        return ["The latest cycles are far off the trend, and are left out. Check the cell."]
 
     def _end_words(self) -> str:
         end, goal = self.end, f"{self.end_ah:.4g} Ah"
@@ -140,10 +141,12 @@ class Findings:
                 f"The end ({goal}) is too far off to date: over {FURTHEST_AGES} times the cell's age.{bound}"
             )
         interval = f"{low:g} or later" if high is None else f"{low:g} to {high:g}"
+        in_time = end.just_in_time["5"]
+        advice = f" For a 5 % risk, act by cycle {in_time:g}." if in_time is not None else ""
         siblings = f", with {counted(self.siblings, 'sibling')}" if self.siblings else ""
         return (
             f"End of life ({goal}) at cycle {self.eol_cycle:.0f}, {self.eol_cycle - end.now:.0f} after cycle "
-            f"{end.now:g} (95 % interval: {interval}{siblings})."
+            f"{end.now:g} (95 % interval: {interval}{siblings}).{advice}"
         )
 
     def _truth_words(self) -> str:

@@ -12,7 +12,7 @@ from labapp.studies.life_findings import Findings
 from labapp.studies.plot import Band, Curve, Marker, Plot
 
 CYCLE, PAGE = "Cycle", "Forecast"
-_ESTIMATE_COLOUR = 2
+_ESTIMATE_COLOUR = 6
 
 
 def life_plots(findings: Findings, back_test: Sequence[Forecast]) -> list[Plot]:
@@ -37,14 +37,14 @@ def _capacity_plot(findings: Findings) -> Plot:
     series, estimate = findings.whole.series, findings.outlook.estimate
     fan, past = estimate.capacity, findings.past.series
     # Zeros and the like are drawn at the edge of the plot, which they would otherwise stretch.
-    floor_ah = min(findings.end_ah, fan.middle[-1], np.quantile(series.capacity_ah, 0.05))
-    floor_ah -= 0.3 * (past.first_ah - floor_ah)
+    floor_ah = min(findings.end_ah, fan.middle[-1])
+    floor_ah -= 0.5 * (past.first_ah - floor_ah)
 
     def points(label: str, cycle: Array, capacity_ah: Array, colour: int, crosses: bool = True) -> Curve:
         shown_ah = np.clip(capacity_ah, floor_ah, 1.3 * past.first_ah)
         return Curve(label, cycle, shown_ah, "crosses" if crosses else "points", colour)
 
-    later = series.cycle > past.cycle[-1]
+    later = (series.cycle > past.cycle[-1]) & (series.capacity_ah > floor_ah)
     gap_cycles = np.unique(np.linspace(*findings.gaps.T, 5).round())
     curves = [
         points("Measured", past.cycle, past.capacity_ah, 0, crosses=False),
@@ -55,7 +55,7 @@ def _capacity_plot(findings: Findings) -> Plot:
         points("Gap", gap_cycles, np.interp(gap_cycles, fan.x, fan.middle), 5),
     ]
     table = findings.whole.table
-    for kind, colour in ((kinds.REFERENCE, 6), (kinds.PARTIAL, 7), (kinds.ORDINARY, 6)):
+    for kind, colour in ((kinds.REFERENCE, 2), (kinds.PARTIAL, 7), (kinds.ORDINARY, 2)):
         if kind != findings.past.followed:
             rows = findings.whole.kinds == kind
             curves.append(points(kind.capitalize(), table["cycle"][rows], table["capacity_ah"][rows], colour))

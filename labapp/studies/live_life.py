@@ -2,6 +2,7 @@
 
 from analysis.errors import InsufficientData
 from analysis.life.forecasting import default_outlook
+from analysis.life.health import measured_end
 from analysis.life.outlook import USUAL_END_SHARE
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Columns, row_count
@@ -34,7 +35,7 @@ class LifeObserver:
         outlook = default_outlook(series, end_ah)
         now = history.table["cycle"][-1]
         ends = (outlook.end.median, *outlook.end.interval)
-        if (reached := series.end_cycle(end_ah)) is not None:
+        if (reached := measured_end(series, end_ah)) is not None:
             ends = (reached,) * 3
         enough = len(series) >= _LEAST_CYCLES_FOR_CAPACITY
         return Observation(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from analysis.life.forecasting import default_outlook, sibling_curve
+from analysis.life.health import measured_end
 from analysis.life.outlook import first_crossings
 from analysis.life.series import FadeSeries
 from benchmarks.bench_life import judged
@@ -10,7 +11,8 @@ from benchmarks.fade_families import LAWS, simulated_cell, simulated_family
 
 @pytest.mark.parametrize("law", LAWS)
 def test_simulated_ends_lie_in_the_interval_and_siblings_narrow_it(law):
-    cell, *siblings = simulated_family(law, seed=3)
+    cell, *others = simulated_family(law, seed=3)
+    siblings = [sibling_curve(other) for other in others]
     _, low, high = judged(cell, [], 0.8, 0.6)
     middle, related_low, related_high = judged(cell, siblings, 0.8, 0.6)
     assert low <= 1 <= high
@@ -22,7 +24,7 @@ def test_simulated_ends_lie_in_the_interval_and_siblings_narrow_it(law):
 @pytest.mark.parametrize(("law", "life_share"), [("power knee", 0.8), ("square root", 0.7)])
 def test_it_beats_a_straight_line_on_a_knee_and_on_slowing_fade(law, life_share):
     cell = simulated_cell(law, 500, 5e-4, seed=1, blemished=False)
-    end = cell.end_cycle(0.8 * cell.first_ah)
+    end = measured_end(cell, 0.8 * cell.first_ah)
     past = cell.until(life_share * end)
     line_end = np.roots(np.polyfit(past.cycle, past.capacity_ah - 0.8 * cell.first_ah, 1))[0]
     line_error = abs(line_end - end) / (end - past.cycle[-1])
@@ -48,7 +50,7 @@ def test_unlike_siblings_are_doubted():
     unlike = [sibling_curve(simulated_cell("square root", 3000, 3e-4, seed)) for seed in (2, 3)]
     outlook = default_outlook(cell.until(60), 1.6, siblings=unlike)
     assert "does not age like" in outlook.doubts[0]
-    assert outlook.end.interval[0] <= cell.end_cycle(1.6) <= outlook.end.interval[1]
+    assert outlook.end.interval[0] <= measured_end(cell, 1.6) <= outlook.end.interval[1]
 
 
 @pytest.mark.parametrize("scatter_ah", [0, 0.001, 0.02])

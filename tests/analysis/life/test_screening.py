@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis.life.health import estimate_health, resistance_health
+from analysis.life.health import estimate_health, measured_end, resistance_health
 from analysis.life.kinds import classify_cycles, last_change
 from analysis.life.screening import screen
 from analysis.life.series import FadeSeries
@@ -38,7 +38,8 @@ def test_noise_is_learnt_and_the_band_holds_the_truth(scatter_ah):
 def test_bad_cycles_in_a_row_do_not_end_a_life():
     capacity_ah = 2 - 0.002 * CYCLE
     capacity_ah[20:23] = 1.3
-    assert FadeSeries.of(CYCLE, capacity_ah).end_cycle(1.801) == 100
+    assert measured_end(FadeSeries.of(CYCLE, capacity_ah), 1.801) == 100
+    assert measured_end(FadeSeries.of(CYCLE, capacity_ah).until(23), 1.801) is None
 
 
 def test_health_by_resistance_is_half_when_it_has_grown_by_half():

@@ -45,6 +45,7 @@ def test_a_forecast_knows_only_the_past_and_is_shown_beside_the_truth():
         (table(1), "too little history"),
         (table(5), "too little"),
         (table(30, capacity_ah=np.full(30, 2.0)), "No fade"),
+        (table(30, capacity_ah=np.r_[np.linspace(2, 1.9, 24), np.zeros(6)]), "far off the trend"),
     ],
 )
 def test_no_date_is_invented(cycles, words, method):
