@@ -59,6 +59,12 @@ class Stretch:
         return self.beyond_ocv(self.run.voltage_v - drop_v)
 
 
+def voltage_trails(run: Run) -> bool:
+    """Whether the voltage answers a step more in the next reading than in its own, which no circuit does."""
+    steps_a, steps_v = np.diff(run.current_a), np.diff(run.voltage_v)
+    return bool(steps_a[:-1] @ steps_v[1:] > abs(steps_a @ steps_v))
+
+
 def _empties(run: Run) -> bool:
     return reaches_empty(run.rows(slice(0, int(run.net_ah.argmin()) + 1)))
 
@@ -75,8 +81,8 @@ def _require_steps(current_a: Array) -> None:
 def fit_constant_circuit(stretch: Stretch, lock: Mapping[str, float] = NO_LOCKS) -> Fit:
     """Parameters as in NAMES. The search starts from the best pair of time constants on a grid."""
     shortest_s = float(np.quantile(stretch.dt_s[stretch.dt_s > 0], 0.1)) / 5
-    longest_s = float(np.ptp(stretch.run.time_s[stretch.first :])) / 5
-    grid_s = np.geomspace(2 * shortest_s, min(longest_s / 2, 300.0), 14)
+    longest_s = max(float(np.ptp(stretch.run.time_s[stretch.first :])) / 5, 20 * shortest_s)
+    grid_s = np.geomspace(2 * shortest_s, min(longest_s / 2, max(300.0, 10 * shortest_s)), 14)
     columns = np.array([stretch.beyond_ocv(a) for a in (stretch.run.current_a, *map(stretch.lag_a, grid_s))])
     gram, along = columns @ columns.T, columns @ stretch.beyond_ocv(stretch.run.voltage_v)
 

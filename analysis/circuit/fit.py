@@ -10,7 +10,7 @@ import numpy as np
 from analysis.circuit.model import CircuitModel, Thermal, interpolate_on
 from analysis.circuit.observations import observe
 from analysis.circuit.priors import Beliefs, beliefs_for
-from analysis.circuit.replay import temperatures_c
+from analysis.circuit.replay import flowing_a, temperatures_c
 from analysis.circuit.reported import reported_unknowns
 from analysis.circuit.solver import Solution, solve
 from analysis.circuit.start import Ratings, Start, find_start
@@ -179,8 +179,9 @@ def _capacity(
 def _warmings(runs: Sequence[Run], fit: CircuitFit) -> tuple[Warming, ...]:
     seen, warmings = fit.problem.seen, []
     for index, run in enumerate(runs):
-        if np.isfinite(run.temperature_c).mean() > 0.5:
+        unlogged_a = np.abs(flowing_a(run) - run.current_a).max()  # whose heat is unknown
+        if np.isfinite(run.temperature_c).mean() > 0.5 and unlogged_a < 0.01 * fit.problem.capacity_ah:
             own = seen.run == index
             ocv_v = np.interp(run.time_s, seen.time_s[own], fit.response.ocv_v[own])
             warmings.append(Warming.of(run, ocv_v))
-    return tuple(warmings)
+    return tuple(warming for warming in warmings if warming.is_explained)

@@ -12,7 +12,7 @@ from analysis.run import Array, Run
 
 Indices = NDArray[np.intp]
 
-MOST_MEANS = 9000
+_MOST_MEANS, _LEAST_MEANS_A_RUN = 4500, 600
 STEP_C_RATE = 0.05  # a change of current this large is a step
 _FINEST_S = 1.0
 _MOST_SOC_IN_A_MEAN = 0.002
@@ -61,7 +61,7 @@ def observe(runs: Sequence[Run], capacity_ah: float, reference_c: float) -> Obse
         temperature_c = temperatures_c(run, reference_c)
         quantities = (run.time_s, run.current_a, run.voltage_v, run.net_ah, temperature_c)
         means = np.array([np.add.reduceat(values, first) / lengths for values in quantities])
-        kept, weight = _thin(means[2], MOST_MEANS // len(runs))
+        kept, weight = _thin(means[2], max(_MOST_MEANS // len(runs), _LEAST_MEANS_A_RUN))
         depth = min(1.0, 0.2 + np.ptp(means[3]) / capacity_ah)
         points = min(_MOST_POINTS, depth * _POINTS_IN_A_RUN + _POINTS_FOR_A_STEP * steps, len(kept))
         histories.append(History(dt_s, flowing_a(run), first[kept], (first + lengths)[kept]))

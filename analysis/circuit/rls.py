@@ -72,9 +72,9 @@ def _track(
         miss_v = voltage_v[row] - rows[row, 6]
         mean_square = follow(mean_square, miss_v, 1 / _NOISE_ROWS)
         correct(theta, covariance, gradient, miss_v, max(noise_v**2, mean_square), gain)
-        for k in range(5):
-            rows[row, k] = theta[k] = min(max(theta[k], 1 / _WIDEST_RATIO), _WIDEST_RATIO)
-        rows[row, 5] = theta[5]
+        _keep_in_range(theta, covariance)
+        for k in range(6):
+            rows[row, k] = theta[k]
     return rows
 
 
@@ -85,6 +85,17 @@ def _carry_ocv(theta: Array, covariance: Array, moved: float) -> None:
         covariance[5, k] += moved * covariance[6, k]
     for k in range(7):
         covariance[k, 5] += moved * covariance[k, 6]
+
+
+@kernel
+def _keep_in_range(theta: Array, covariance: Array) -> None:
+    """Values that went astray along with one out of range are brought back with it."""
+    for k in range(5):
+        excess = (theta[k] - min(max(theta[k], 1 / _WIDEST_RATIO), _WIDEST_RATIO)) / covariance[k, k]
+        for other in range(len(theta)):
+            theta[other] -= excess * covariance[other, k]
+    for k in range(5):
+        theta[k] = max(theta[k], 1 / _WIDEST_RATIO)
 
 
 @kernel

@@ -4,25 +4,30 @@ The loss is quadratic for small errors and linear for large ones, so that the pl
 small error in SOC is a large one in voltage, does not outweigh the rest of a discharge.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.circuit.priors import Beliefs
 from analysis.circuit.unknowns import Problem, Response
-from analysis.progress import Progress
+from analysis.progress import Progress, part_of
 from analysis.run import Array
 
-_MOST_ITERATIONS = 45
+_DEPTH_STARTS = (0.6, 1.5, 3.5)  # times the usual depth
+_MOST_ITERATIONS = 35
 _LEAST_ERROR_V = 2e-3  # a closer fit than this is luck, and no reason to overrule the beliefs
+_SOC_BLUR = 0.001  # where the OCV is steep, a miss is counted in SOC
+_AS_WELL = 1.1  # times the least error
 _LINEAR_BEYOND = 2.0  # typical errors
 _FALLING_OCV_V = 2e-4  # the spread allowed to a fall in the OCV
-_SETTLED = 0.1  # a gain in chi-squared that no longer matters
+_SETTLED = 0.2  # a gain in chi-squared that no longer matters
 
 
 @dataclass(frozen=True)
 class Solution:
     x: Array
+    error_v: float
+    deviance: float  # lower is likelier
     covariance: Array
     prior_variance: Array  # what the beliefs alone would leave
 
@@ -35,9 +40,10 @@ class _Cost:
         seen = problem.seen
         mean_error_v = np.average(np.abs(seen.voltage_v - response.voltage_v), weights=seen.weight)
         self.error_v = max(1.25 * float(mean_error_v), _LEAST_ERROR_V)
+        self._scale_v = np.hypot(self.error_v, _SOC_BLUR * response.ocv_slope_v)
 
     def _softness(self, response: Response) -> Array:
-        errors = (self._problem.seen.voltage_v - response.voltage_v) / self.error_v
+        errors = (self._problem.seen.voltage_v - response.voltage_v) / self._scale_v
         return np.sqrt(1 + (errors / _LINEAR_BEYOND) ** 2)
 
     def _penalties(self, x: Array) -> tuple[Array, Array]:
@@ -52,7 +58,7 @@ class _Cost:
 
     def normal_equations(self, x: Array, response: Response) -> tuple[Array, Array]:
         seen = self._problem.seen
-        root_weight = np.sqrt(seen.weight / self._softness(response)) / self.error_v
+        root_weight = np.sqrt(seen.weight / self._softness(response)) / self._scale_v
         jacobian = response.jacobian()
         jacobian *= root_weight
         rows, misses = self._penalties(x)
@@ -61,7 +67,22 @@ class _Cost:
 
 
 def solve(problem: Problem, beliefs: Beliefs, progress: Progress) -> Solution:
-    x = np.clip(beliefs.guess, beliefs.low, beliefs.high)
+    """The depth of diffusion slides the plunge along the OCV's knots, which makes local minima."""
+    depth = problem.layout.log_depth
+    factors = _DEPTH_STARTS if beliefs.low[depth] < beliefs.high[depth] else (1.0,)
+    solutions = []
+    for index, factor in enumerate(factors):
+        x = beliefs.guess.copy()
+        x[depth] += np.log(factor)
+        part = part_of(progress, index / len(factors), (index + 1) / len(factors))
+        solutions.append(_descend(problem, beliefs, np.clip(x, beliefs.low, beliefs.high), part))
+    best = min(solutions, key=lambda solution: solution.deviance)
+    # The curvature at one minimum knows nothing of others that fit about as well.
+    apart = np.array([s.x - best.x for s in solutions if s.error_v < _AS_WELL * best.error_v])
+    return replace(best, covariance=best.covariance + apart.T @ apart / max(len(apart) - 1, 1))
+
+
+def _descend(problem: Problem, beliefs: Beliefs, x: Array, progress: Progress) -> Solution:
     response, damping, quiet = Response(problem, x), 1.0, 0
     prior = beliefs.rows.T @ beliefs.rows
     for iteration in range(_MOST_ITERATIONS):
@@ -84,7 +105,10 @@ def solve(problem: Problem, beliefs: Beliefs, progress: Progress) -> Solution:
         if quiet == 2:
             break
     movable = beliefs.low < beliefs.high
-    return Solution(x, _inverse(curvature, movable), np.diag(_inverse(prior, movable)))
+    deviance = cost.at(x, response) + 2 * problem.seen.weight.sum() * np.log(cost.error_v)
+    return Solution(
+        x, cost.error_v, float(deviance), _inverse(curvature, movable), np.diag(_inverse(prior, movable))
+    )
 
 
 def _rising_ocv(problem: Problem, x: Array) -> Array:

@@ -14,6 +14,7 @@ from analysis.run import Array, Run
 
 THERMAL_NAMES = ("thermal_resistance_k_per_w", "thermal_time_constant_s")
 _POINTS = 600
+_STRAY_K, _COOLED_S = 5.0, 600.0
 _LEAST_RISE_K = 0.5
 # An offset of the air that lasts a whole run counts for this share of the same error on every point.
 _OFFSET_STIFFNESS = 0.02
@@ -37,6 +38,14 @@ class Warming:
         measured_c = filled(run.temperature_c, np.nan)
         ambient_c = np.interp(time_s, run.time_s, filled(run.ambient_c, measured_c[0]))
         return cls(time_s, heat_w, ambient_c, np.interp(time_s, run.time_s, measured_c))
+
+    @property
+    def is_explained(self) -> bool:
+        """False if the cell strays from its air without heat: the air must have changed, unlogged."""
+        recent_w = lagged(np.diff(self.time_s, prepend=self.time_s[0]), np.abs(self.heat_w), _COOLED_S)
+        above_k = self.measured_c - self.ambient_c
+        idle = np.maximum(recent_w, np.abs(self.heat_w)) < 0.05 * recent_w.max()
+        return bool(above_k.min() > -_STRAY_K and above_k[idle].max(initial=0) < _STRAY_K)
 
     def predicted_c(self, thermal: Thermal) -> Array:
         """The air's offset, from its sensor or from that first temperature, is fitted to each run."""

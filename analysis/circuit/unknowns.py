@@ -149,6 +149,10 @@ class Response:
         self.ocv_v = self._on_ocv.value(x[at.ocv_v]) + self._warmer_k * on_ohm.value(x[at.ocv_v_per_k])
         self.voltage_v = self.ocv_v + self._linear_v.sum(axis=0) + self._linear_v[1] * (self._squeeze - 1)
 
+    @property
+    def ocv_slope_v(self) -> Array:
+        return self._on_ocv.slope(self._x[self._problem.layout.ocv_v])
+
     def jacobian(self) -> Array:
         """Derivatives of the voltage, as (unknown, observation)."""
         problem, x, on_ohm = self._problem, self._x, self._on_ohm
@@ -157,7 +161,7 @@ class Response:
         gain[1] = self._squeeze * (1 + self._squeeze**2) / 2
         by_log_ohm = gain * self._linear_v
         log_ohm_slope = on_ohm.slope(x[at.log_shape]) + coldness * on_ohm.slope(x[at.activation_shape_k])
-        by_soc = self._on_ocv.slope(x[at.ocv_v]) + self._warmer_k * on_ohm.slope(x[at.ocv_v_per_k])
+        by_soc = self.ocv_slope_v + self._warmer_k * on_ohm.slope(x[at.ocv_v_per_k])
         by_soc += (by_log_ohm * log_ohm_slope).sum(axis=0)
 
         jacobian = np.zeros((at.size, len(run)))

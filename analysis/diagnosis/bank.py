@@ -117,8 +117,8 @@ def bank_of_cell(model: CircuitModel, conditions: Mapping[str, Condition]) -> Ba
         Hypothesis("loose_contact", Effect.CONTACT, 0.045 / capacity_ah, 2 / capacity_ah, at_start=1e-3),
         Hypothesis("lost_capacity", Effect.CAPACITY, 0.2, 0.9, at_start=1e-2),
         Hypothesis("soft_short", Effect.LEAK, 0.1 * capacity_ah, 5 * capacity_ah),
-        Hypothesis("sensor_offset", Effect.OFFSET, 0.05, 0.5, at_start=1e-6),
-        Hypothesis("sensor_offset", Effect.OFFSET, -0.05, -0.5, at_start=1e-6),
+        Hypothesis("sensor_offset", Effect.OFFSET, 0.06, 0.5, at_start=1e-6),
+        Hypothesis("sensor_offset", Effect.OFFSET, -0.06, -0.5, at_start=1e-6),
     )
     # Only a condition's difference from health is added, so that it too follows SOC and temperature.
     sound = conditions.get(HEALTHY) or condition_of(model)

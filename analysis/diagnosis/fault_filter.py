@@ -34,6 +34,7 @@ _BIAS_SOC = 0.3  # an error in voltage is also forgotten as the SOC moves this f
 _SIZE_S = 50_000.0  # a fault's size may wander by its least size in this long
 _RESISTANCE_S = 2000.0  # how long an error in resistance lasts
 _SOC_WANDER, _CAPACITY_WANDER = 0.005, 0.005  # after one capacity's worth of charge has moved
+_NEARLY_FULL = 0.8
 _LOST_SOC = 0.05
 _SOC_BLUR = 0.005  # where the OCV is steep, no model places it better than this
 _WIDER_PER_K = 0.08  # tolerances grow by this share for each kelvin outside the fitted range
@@ -143,6 +144,8 @@ def allowance_for(setup: Setup, block: Array, soc: float, noise_growth: float) -
     wider = 1 + _WIDER_PER_K * max(0.0, setup.coldest_c - temperature_c, temperature_c - setup.hottest_c)
     surface = surface_soc(setup.packed, soc, block[LAGS + 3], temperature_c)
     wider *= 1 + max(0.0, 2 * setup.judged_above_soc - surface) / 0.1
+    if max(current_a, block[LAGS + 1]) > 0:  # a model fitted on discharges knows least of charging near full
+        wider *= 1 + max(0.0, soc - _NEARLY_FULL) / 0.1
     charged = min(1.0, max(0.0, 20 * block[LAGS + 3] / setup.capacity_ah))
     bias_v = setup.least_bias_v + voltage_error(setup.packed, soc) + charged * setup.hysteresis_v
     bias_v += _SOC_BLUR * _slope_v(setup, block, soc, _SOC_BLUR)

@@ -169,7 +169,10 @@ def _trace(whole: Run, bank: Bank, findings: Findings) -> Columns:
 def _plots(run: Run, bank: Bank, findings: Findings, events: Sequence[FaultEvent]) -> list[Plot]:
     time_s, labels = findings.time_s, [name.replace("_", " ") for name in bank.names]
     markers = [Marker(event.name.replace("_", " "), event.detected_s) for event in events[:_MOST_NAMED]]
-    probabilities = [Curve(label, time_s, findings.probability[:, k]) for k, label in enumerate(labels)]
+    probabilities = [
+        Curve(label, time_s, findings.probability[:, k], "dashed" if k > 4 else "line")
+        for k, label in enumerate(labels)
+    ]
     residuals = [
         Curve(label, time_s, 1e3 * findings.residual_v[:, k], colour=k)
         for k, label in enumerate(labels)

@@ -12,7 +12,6 @@ from analysis.circuit.screening import ratings_for, usable_runs
 from analysis.circuit.start import Ratings
 from analysis.diagnosis.bank import HEALTHY, condition_of
 from analysis.errors import InsufficientData
-from analysis.ocv.swings import find_discharges
 from analysis.ocv.three_zone import fit_empirical
 from analysis.progress import Progress, part_of
 from analysis.run import Run
@@ -27,7 +26,6 @@ from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings, Study
 
 _POOR_FIT_V = 0.03
-_LIKE_LOADS = 1.4  # capacities are compared across temperatures only at currents within this ratio
 _TITLES = {
     "circuit": "circuit",
     "empirical": "empirical model",
@@ -136,7 +134,7 @@ def _other_models(runs: Sequence[Run], ratings: Ratings, warnings: list[str]) ->
         models["empirical"] = fit_empirical(runs, ratings.cutoff_v)
     except InsufficientData as reason:
         warnings.append(f"No empirical model was fitted: {reason}")
-    temperature_c, capacity_ah, energy_wh = usable_capacities(_at_like_loads(runs), ratings.cutoff_v)
+    temperature_c, capacity_ah, energy_wh = usable_capacities(runs, ratings.cutoff_v)
     logged = np.isfinite(temperature_c)
     try:
         models["vtf"] = fit_vtf(temperature_c[logged], capacity_ah[logged])[0]
@@ -144,16 +142,6 @@ def _other_models(runs: Sequence[Run], ratings: Ratings, warnings: list[str]) ->
     except InsufficientData:
         pass  # the summary lists what was fitted, and most sets of runs have too few temperatures
     return models
-
-
-def _at_like_loads(runs: Sequence[Run]) -> list[Run]:
-    """The largest group of discharges at about one current."""
-    discharges = [part for run in runs for part in find_discharges(run)]
-    loads_a = np.array(
-        [np.average(np.abs(part.current_a[1:]), weights=np.abs(np.diff(part.net_ah))) for part in discharges]
-    )
-    groups = [np.flatnonzero((loads_a >= low_a) & (loads_a <= _LIKE_LOADS * low_a)) for low_a in loads_a]
-    return [discharges[index] for index in max(groups, key=len, default=[])]
 
 
 def _result(fit: CircuitFit, context: _Context) -> Result:

@@ -1,12 +1,13 @@
 """`fit rls`: a resistor and two RC pairs, followed through a run."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from analysis.circuit.constant import NAMES, Stretch, fit_constant_circuit
+from analysis.circuit.constant import NAMES, Stretch, fit_constant_circuit, voltage_trails
 from analysis.circuit.rls import Track, track_as_published, track_circuit
 from analysis.fitting import Fit, root_mean_square
 from analysis.ocv.swings import readable
@@ -40,6 +41,10 @@ def fit_rls(sessions: Sequence[Session], settings: RlsSettings, progress: Progre
         raise ValueError("A condition is saved in a cell file: give one.")
     whole = sessions[0].run()
     run = readable(whole.between(settings.start_s, settings.end_s))
+    notes = []
+    if voltage_trails(run):
+        run = replace(run, current_a=np.concatenate([run.current_a[:1], run.current_a[:-1]]))
+        notes.append("The voltage was logged a reading after its current, and has been lined up with it.")
     stretch = Stretch.of(run)
     progress(0.1, "Fitting constant values")
     fit = fit_constant_circuit(stretch, settings.lock)
@@ -50,11 +55,8 @@ def fit_rls(sessions: Sequence[Session], settings: RlsSettings, progress: Progre
         memory_s = settings.memory_s or float(np.ptp(run.time_s)) / 30
         track = track_circuit(run, fit.vector, fit.rms, memory_s)
     trace = _trace(whole, run, track)
-    gaps = (
-        ["Gaps in the curves are estimates that no real circuit has."]
-        if np.isnan(track.circuit).any()
-        else []
-    )
+    if np.isnan(track.circuit).any():
+        notes.append("Gaps in the curves are estimates that no real circuit has.")
 
     def result(fit: Fit) -> Result:
         values = fit.vector
@@ -63,24 +65,24 @@ def fit_rls(sessions: Sequence[Session], settings: RlsSettings, progress: Progre
             r0_ohm, r1_ohm, tau1_s, r2_ohm, tau2_s = values.tolist()
             condition = Condition(r0_ohm, (r1_ohm, r2_ohm), (tau1_s / r1_ohm, tau2_s / r2_ohm))
             cell = with_condition(settings.cell, settings.condition, condition)
-        tracking_v = root_mean_square(run.voltage_v - track.predicted_v)
+        tracking_v = float(np.median(np.abs(run.voltage_v - track.predicted_v)))
         first_s, last_s = stretch.run.time_s[[stretch.first, -1]]
         return Result(
             summary=(
-                f"The tracked circuit predicts each next reading within {1e3 * tracking_v:.1f} mV RMS. The "
+                f"The tracked circuit predicts half of the readings within {1e3 * tracking_v:.1f} mV. The "
                 f"table gives the constant values that fit {first_s:.0f} to {last_s:.0f} s best, within "
-                f"{1e3 * root_mean_square(residual_v):.1f} mV."
+                f"{1e3 * root_mean_square(residual_v):.1f} mV RMS."
             ),
             values={
                 **fit_values(fit),
-                "rms_error_v": tracking_v,
+                "median_error_v": tracking_v,
                 "final": dict(zip(NAMES, track.circuit[-1], strict=True)),
             },
             parameters=fit.parameters,
             plots=[*_track_plots(run, track, values), *_constant_plots(stretch, residual_v)],
             trace=trace,
             cell=cell,
-            warnings=[*flag_warnings(fit), *gaps],
+            warnings=[*flag_warnings(fit), *notes],
             adjust=lambda by_hand: result(_set(fit, by_hand)),
         )
 

@@ -98,6 +98,12 @@ def _circuit(run: Run, model: CircuitModel, initial_soc: float | None) -> Result
     return _validation(run, "circuit", played.voltage_v, played.soc, warnings, spread_v, heating)
 
 
+def _rms_of_seconds(time_s: Array, residual_v: Array) -> float:
+    """Of means over a second, as the fit takes them: faster readings of voltage and current drift apart."""
+    second = np.unique(np.floor(time_s), return_inverse=True)[1]
+    return root_mean_square(np.bincount(second, residual_v) / np.bincount(second))
+
+
 def _validation(
     run: Run,
     kind: str,
@@ -110,7 +116,7 @@ def _validation(
     time_s, residual_v = run.time_s, run.voltage_v - voltage_v
     known = np.isfinite(residual_v)
     main = known & (soc > 0.1) if (known & (soc > 0.1)).any() else known
-    error_v, overall_v = root_mean_square(residual_v[main]), root_mean_square(residual_v[known])
+    error_v, overall_v = (_rms_of_seconds(time_s[rows], residual_v[rows]) for rows in (main, known))
     if error_v > _POOR_V:
         warnings = ["The model does not match this run: check the cell file and the initial SOC.", *warnings]
     bands = [] if spread_v is None else [Band("Expected (95 %)", time_s, -1e3 * spread_v, 1e3 * spread_v)]

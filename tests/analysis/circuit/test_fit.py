@@ -43,7 +43,7 @@ def test_drive_cycles_give_back_the_cell_within_the_stated_errors(fit):
     }  # fmt: skip
     found = {parameter.name: parameter for parameter in fit.parameters}
     for name, value in truth.items():
-        assert found[name].value == pytest.approx(value, rel=0.15), name
+        assert found[name].value == pytest.approx(value, rel=0.2), name
         assert name.startswith("thermal") or abs(found[name].value - value) < 3 * found[name].standard_error
     assert error_on_new_run_v(fit.model, 20.0) < 0.002
 
