@@ -33,6 +33,9 @@ class VisaTransport:
         self._claim = claim
         self._timeout_ms = round(timeout_s * 1000)
         self._session: Any = None
+        # The back end is slow to load, and the first opening may be to switch off in an emergency.
+        with contextlib.suppress(Exception), _manager_lock:
+            _manager()
 
     def open(self) -> None:
         self._claim.take()
