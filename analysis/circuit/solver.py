@@ -7,6 +7,7 @@ small error in SOC is a large one in voltage, does not outweigh the rest of a di
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.circuit.priors import Beliefs
 from analysis.circuit.unknowns import Problem, Response
@@ -119,7 +120,7 @@ def _rising_ocv(problem: Problem, x: Array) -> Array:
     return x
 
 
-def _inverse(curvature: Array, free: Array) -> Array:
+def _inverse(curvature: Array, free: NDArray[np.bool_]) -> Array:
     """The inverse over the free unknowns, with zeros for the rest. Scaling keeps it well conditioned."""
     block = np.ix_(free, free)
     scale = 1 / np.sqrt(np.diag(curvature)[free])

@@ -31,7 +31,7 @@ def judge(
     """capacity_error is a share, and covers the fit's standard error and the scatter between runs."""
     dynamic = seen.steps >= DYNAMIC_STEPS * math.sqrt(len(seen.histories))
     middle = seen.weight * np.where(soc > 0.15, 1.0, 1e-6)
-    unexplained = math.sqrt(middle @ residual_v**2 / max(middle @ overpotential_v**2, 1e-12))
+    unexplained = math.sqrt(middle @ residual_v**2 / (middle @ overpotential_v**2 + 1e-12))
     whole = start.reaches_full and start.reaches_empty
     floor_v = math.hypot(_NEW_RUN_V, 0 if dynamic else _STEADY_ONLY_V)
     return Uncertainty(

@@ -43,7 +43,7 @@ def _of_derived_faults(bank: Bank, current_a: Array, weights: Array) -> list[str
 def _of_circuits(bank: Bank, findings: Findings) -> list[str]:
     weights, tolerance = findings.judged_s, bank.tolerance
     interval_s = float(np.median(weights[weights > 0]))
-    readings = np.count_nonzero(weights)
+    readings = int(np.count_nonzero(weights))
 
     def rms_v(values_v: Array) -> float:
         return float(np.sqrt(np.average(values_v**2, weights=weights)))

@@ -37,6 +37,7 @@ from analysis.filters.particle import reweigh
 from analysis.run import Array
 
 _CHANGE_CHANCE = 1e-6  # of entering a condition, at each step
+_NEGLIGIBLE = 1e-5  # a smaller share of a mixture is left out
 _TOO_SMALL = 2.0  # log odds that a fault loses at each step while its size is under the least
 _TAIL = 12.0  # degrees of freedom of the residuals: real ones have heavy tails
 # A drift counts as a fault only once it amounts to this share of the capacity.
@@ -167,15 +168,17 @@ def _weigh(state: State, chances: Array, scores: Array, surprise: float) -> None
 @kernel
 def _mix(setup: Setup, state: State, one: int, chance: float, mean: Array, covariance: Array) -> None:
     """A cell that has just entered this condition has another filter's state, and a fault of usual size."""
-    probabilities, fresh_size = state.probabilities, 2 * setup.least[one]
-    total = probabilities[one] + chance * (1 - probabilities[one])
+    probabilities, fresh_size, total = state.probabilities, 2 * setup.least[one], 0.0
     for row in range(STATES):
         mean[row] = 0.0
         for column in range(STATES):
             covariance[row, column] = 0.0
     for other in range(len(probabilities)):
         own = other == one
-        weight = probabilities[other] * (1.0 if own else chance) / total
+        weight = probabilities[other] * (1.0 if own else chance)
+        if weight < _NEGLIGIBLE * max(probabilities[one], chance):
+            continue
+        total += weight
         shared = STATES if own else SIZE
         for row in range(STATES):
             value = state.means[other, row] if row < shared else fresh_size * (row == SIZE)
@@ -186,7 +189,8 @@ def _mix(setup: Setup, state: State, one: int, chance: float, mean: Array, covar
                 covariance[row, column] += weight * (spread + value * beside)
         covariance[SIZE, SIZE] += 0.0 if own else weight * fresh_size**2
     for row in range(STATES):
+        mean[row] /= total
         for column in range(row + 1):
-            covariance[row, column] -= mean[row] * mean[column]
+            covariance[row, column] = covariance[row, column] / total - mean[row] * mean[column]
             covariance[column, row] = covariance[row, column]
         covariance[row, row] = max(covariance[row, row], 0.0) + 1e-15

@@ -36,25 +36,31 @@ class Verdicts:
         likeliest = probability.argmax(axis=1)
         sure = probability.max(axis=1) >= self._threshold
         unsound = probability[:, 0] <= 1 - self._threshold
-        declared = []
-        steps = zip(likeliest.tolist(), sure.tolist(), unsound.tolist(), judged_s.tolist(), strict=True)
-        for step, (best, is_sure, is_unsound, span_s) in enumerate(steps):
-            if span_s and self._has_dwelt(best, is_sure, is_unsound, span_s):
-                self._declare(best, float(time_s[step]), probability[step], size[step])
-            declared.append(self.declared)
+        declared = np.full(len(time_s), self.declared, dtype=np.intp)
+        judged = np.flatnonzero(judged_s)
+        reading = (4 * likeliest + 2 * sure + unsound)[judged]
+        for stretch in np.split(judged, np.flatnonzero(np.diff(reading)) + 1):
+            for step in stretch:
+                best = int(likeliest[step])
+                candidate = self._challenger(best, sure[step], unsound[step])
+                if candidate is None:  # and so it stays for the rest of this stretch
+                    self._held_s, self._held_blocks = 0.0, 0
+                    break
+                if self._has_dwelt(candidate, judged_s[step]):
+                    self._declare(best, float(time_s[step]), probability[step], size[step])
+                    declared[step:] = best
         confirmed = np.flatnonzero(sure & (likeliest == self.declared))
         if self.declared and len(confirmed):
             self.events[-1] = replace(self.events[-1], size=float(size[confirmed[-1], self.declared]))
-        return np.array(declared, dtype=np.intp)
+        return declared
 
-    def _has_dwelt(self, best: int, is_sure: bool, is_unsound: bool, span_s: float) -> bool:
-        undecided = bool(self.declared and self.events[-1].alternatives)
-        candidate = best if is_sure else self.declared
-        if self.declared == 0 and is_unsound:
-            candidate = _SOME_FAULT
-        if candidate == self.declared and not (undecided and is_sure):
-            self._held_s, self._held_blocks = 0.0, 0
-            return False
+    def _challenger(self, best: int, is_sure: bool, is_unsound: bool) -> int | None:
+        """What would change the verdict if it lasted."""
+        if self.declared == 0:
+            return _SOME_FAULT if is_unsound else None
+        return best if is_sure and (best != self.declared or self.events[-1].alternatives) else None
+
+    def _has_dwelt(self, candidate: int, span_s: float) -> bool:
         if candidate != self._candidate:
             self._candidate, self._held_s, self._held_blocks = candidate, 0.0, 0
         self._held_s += span_s
