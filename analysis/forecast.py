@@ -73,7 +73,9 @@ class Forecast:
         finite = self.ends[np.isfinite(self.ends)]
         if not len(finite):
             return np.empty(0), np.empty(0)
-        first, last = np.quantile(finite, (0.002, 0.995))
+        first, middle, last = np.quantile(finite, (0.002, 0.5, 0.995))
+        # A long tail would leave the bulk with a few coarse bars.
+        last = min(last, middle + 10 * (middle - first) + bins * least_width)
         width = least_width * max(math.ceil((last - first) / bins / least_width), 1)
-        edges = np.arange(first - width / 2, last + width, width)
+        edges = np.arange(first - least_width / 2, last + width, width)
         return edges[:-1] + width / 2, np.histogram(finite, edges)[0] / len(self.ends)

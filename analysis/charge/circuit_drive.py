@@ -7,7 +7,7 @@ import numpy as np
 from analysis.charge.circuit_state import EARLIER_A, POLARISATION, SERIES, Drive
 from analysis.charge.steps import Steps
 from analysis.circuit.kernels import advance_lags, advance_temperature, circuit_terms, lag_decays
-from analysis.circuit.model import CircuitModel
+from analysis.circuit.model import MOST_PAIRS, CircuitModel
 from analysis.circuit.replay import filled
 from analysis.filters.compiled import kernel
 from analysis.run import Array, Run
@@ -23,7 +23,8 @@ class CircuitDrive:
 
     def __init__(self, model: CircuitModel, first: Steps) -> None:
         self._model = model
-        self._elapsed_s = 0.0
+        self._elapsed_s = self._hardest_a = 0.0
+        self.widening = 1.0
         self.rise_k = 0.0  # above the surroundings
         self.memory = np.ones(1)
         self.temperature_c = np.array([model.reference_c])
@@ -66,6 +67,7 @@ class CircuitDrive:
         self._elapsed_s = float(elapsed_s[-1])
         self.memory = np.exp(-elapsed_s / model.diffusion.time_constant_s)
         temperature_c = steps.means(self.temperature_c)
+        widening = self._widening(temperature_c, np.abs(steps.means(self.lags_a)[:, MOST_PAIRS - 1]))
         return Drive(
             dt_s=steps.sums(steps.dt_s),
             moved=steps.sums(steps.moved_ah) / model.capacity_ah,
@@ -75,9 +77,18 @@ class CircuitDrive:
             memory=steps.means(self.memory),
             settling_v=np.sqrt(np.abs(np.diff(unsettled_v**2))),
             temperature_c=temperature_c,
-            widening=widening(model, temperature_c),
+            widening=widening,
             voltage_v=steps.means(steps.voltage_v),
         )
+
+    def _widening(self, temperature_c: Array, sustained_a: Array) -> Array:
+        """By how much the errors should exceed the fit's, for temperatures and currents that it never saw."""
+        uncertainty = self._model.uncertainty
+        hardest_a = np.maximum.accumulate(np.maximum(sustained_a, self._hardest_a))
+        doublings = np.log2(np.maximum(hardest_a / (uncertainty.largest_current_a or np.inf), 1))
+        widening = 1 + WIDENING_PER_K * uncertainty.degrees_outside(temperature_c) + doublings
+        self._hardest_a, self.widening = float(hardest_a[-1]), float(widening[-1])
+        return widening
 
     def voltage_v(self, steps: Steps, soc: Array, means: Array) -> Array:
         """The circuit's voltage at each row, given the states' means at each step."""
@@ -87,10 +98,6 @@ class CircuitDrive:
         lags_a = self.lags_a + np.outer(self.memory * earlier_a, DIFFUSION_ONLY)
         ocv_v, pairs_v, series_ohm = _terms(self._model.packed, soc, lags_a, self.temperature_c)
         return ocv_v + (1 + series) * series_ohm * steps.current_a + (1 + polarisation) * pairs_v
-
-
-def widening(model: CircuitModel, temperature_c: Array | float) -> Array:
-    return 1 + WIDENING_PER_K * model.uncertainty.degrees_outside(temperature_c)
 
 
 @kernel

@@ -53,7 +53,7 @@ class CircuitPaths:
         resistance_std = min(noise.resistance_share * outlook.widening, 0.7)
 
         def fresh(std: Array | float) -> Array:
-            return std * generator.standard_normal(count)
+            return generator.normal(0, std, count)
 
         def resistance(row: int) -> Array:
             forgotten = np.sqrt(-np.expm1(-2 * left / noise.resistance_soc))

@@ -45,7 +45,7 @@ class Drive(NamedTuple):
     memory: Array  # the share of the earlier current that the diffusion lag still holds
     settling_v: Array  # how far the RC pairs may move as they forget their unknown start
     temperature_c: Array
-    widening: Array  # 1 within the fitted temperatures
+    widening: Array  # 1 within the fitted temperatures and currents
     voltage_v: Array
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.charge.circuit_beliefs import Belief, FittedOrAged, GaussianBelief
-from analysis.charge.circuit_drive import DIFFUSION_ONLY, CircuitDrive, widening
+from analysis.charge.circuit_drive import DIFFUSION_ONLY, CircuitDrive
 from analysis.charge.circuit_paths import CircuitPaths, Outlook
 from analysis.charge.circuit_prior import Prior
 from analysis.charge.circuit_state import (
@@ -97,8 +97,7 @@ class CircuitTracker:
         outside_k = float(uncertainty.degrees_outside(temperature_c))
         doubts = temperature_doubts(temperature_c, outside_k, uncertainty.temperature_range_c) + model_doubts(
             error_v=math.sqrt(self._belief.learnt[ERROR_SQUARE]),
-            misfit=math.sqrt(self._belief.learnt[MISFIT_SQUARE])
-            / float(widening(self._model, temperature_c)),
+            misfit=math.sqrt(self._belief.learnt[MISFIT_SQUARE]) / self._drive.widening,
             resistance_ratio=1 + self._means[SERIES],
             capacity_ratio=self.health / self._start.health,
         )
@@ -118,9 +117,7 @@ class CircuitTracker:
             lags_a=drive.lags_a[-1] + np.outer(drive.memory[-1] * states[EARLIER_A], DIFFUSION_ONLY),
             temperature_c=temperature_c,
             rise_k=drive.rise_k,
-            widening=max(
-                float(widening(self._model, temperature_c)), math.sqrt(self._belief.learnt[MISFIT_SQUARE])
-            ),
+            widening=max(self._drive.widening, math.sqrt(self._belief.learnt[MISFIT_SQUARE])),
             cutoff_v=cutoff_v,
         )
         return CircuitPaths(self._model, self._noise, states, outlook, generator)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ _SPAN_LIMIT_STEPS = 200_000
 def join(earlier: Run | None, later: Run) -> Run:
     if earlier is None:
         return later
-    columns = (field.name for field in fields(Run) if field.name != "name")
-    return replace(later, **{n: np.concatenate([getattr(earlier, n), getattr(later, n)]) for n in columns})
+    names = (field.name for field in fields(Run) if field.name != "name")
+    columns: dict[str, Any] = {n: np.concatenate([getattr(earlier, n), getattr(later, n)]) for n in names}
+    return replace(later, **columns)
 
 
 class Steps:

@@ -17,9 +17,9 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: F) -> F:
-    return njit(**_OPTIONS)(function)  # type: ignore[return-value]
+    return njit(**_OPTIONS)(function)
 
 
 def inlined(function: F) -> F:
     """A small kernel that is copied into its callers, so that loops around it still vectorise."""
-    return njit(forceinline=True, **_OPTIONS)(function)  # type: ignore[return-value]
+    return njit(forceinline=True, **_OPTIONS)(function)

@@ -139,11 +139,12 @@ def _end_words(question: _Question, end: Forecast, eod_s: float | None) -> str:
     empty = "5 % of its energy" if question.model == "empirical" else f"{question.cutoff_v:g} V"
     if eod_s is None:
         return f"The cell may not reach {empty} under this load, so no time is given."
-    (low_s, high_s), just_in_time = end.interval, end.just_in_time
+    (low_s, high_s), (at_5_s, at_15_s) = end.interval, end.just_in_time.values()
     interval = f"{low_s:.0f} s or later" if high_s is None else f"{low_s:.0f} to {high_s:.0f} s"
+    left = format_duration(eod_s - end.now)
     return (
-        f"The cell reaches {empty} in {format_duration(eod_s - end.now)}, at {eod_s:.0f} s (95 %: {interval}).\n"
-        f"The risk of an earlier end is 5 % at {just_in_time['5']:.0f} s and 15 % at {just_in_time['15']:.0f} s."
+        f"The cell reaches {empty} in {left}, at {eod_s:.0f} s (95 %: {interval}).\n"
+        f"The risk of an earlier end is 5 % at {at_5_s:.0f} s and 15 % at {at_15_s:.0f} s."
     )
 
 

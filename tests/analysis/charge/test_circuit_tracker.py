@@ -76,7 +76,12 @@ def test_the_seed_decides():
 
 
 @pytest.mark.parametrize(
-    "uncertainty", [Uncertainty(), replace(MODEL.uncertainty, temperature_range_c=(40.0, 45.0))]
+    "uncertainty",
+    [
+        Uncertainty(),
+        replace(MODEL.uncertainty, temperature_range_c=(40.0, 45.0)),
+        replace(MODEL.uncertainty, largest_current_a=0.2),
+    ],
 )
 def test_the_interval_widens_when_the_model_knows_less(uncertainty):
     run, _ = discharge("steady")
