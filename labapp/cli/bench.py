@@ -135,10 +135,19 @@ def _follow(client: Client, started: Message, interrupted: threading.Event) -> A
     return Answer(values, text, STOPPED_BY_FAULT if is_fault else 0)
 
 
+def _benches_in_use() -> list[str | None]:
+    benches = []
+    for bench in Client.running_benches():
+        with suppress(ServiceUnavailable), Client.connect(bench, start=False) as client:
+            if any(channel["state"] != "idle" for channel in client.status()["channels"].values()):
+                benches.append(bench)
+    return benches
+
+
 def _attach(bench: Path | None) -> Client:
-    """With no bench named, the only service that runs is the one meant. A trip is shown even with none."""
-    if bench is None and len(running := Client.running_benches()) == 1:
-        return Client.connect(running[0], start=False)
+    """With no bench named, the only one in use is meant. A latched trip is worth starting a service for."""
+    if bench is None and len(in_use := _benches_in_use()) == 1:
+        return Client.connect(in_use[0], start=False)
     try:
         return Client.connect(bench, start=False)
     except ServiceUnavailable:
@@ -164,17 +173,19 @@ def status(bench: Path | None, channel: str | None) -> Answer:
                 values["channels"] = {channel: client.channel_status(channel)}
     except ServiceUnavailable:
         values = {"pid": None, "bench": bench_name(bench), "channels": {}}
+    values["other_benches"] = [other for other in _benches_in_use() if other != values["bench"]]
     values["interrupted"] = interrupted_runs()
     return Answer(values, describe_service(values))
 
 
-def _control(command: Callable[..., Message]) -> Command:
-    """Makes a command of a function that acts on (client, channel) and returns that channel's status."""
+def _control(command: Callable[..., Message | list[Message]]) -> Command:
+    """Makes a command of a function that takes (client, channel) and returns the statuses to show."""
 
     def controlling(bench: Path | None, channel: str | None, **arguments: Any) -> Answer:
         with _attach(bench) as client:
             after = command(client, channel, **arguments)
-            return Answer(client.status(), describe_channel(after))
+            text = "\n".join(map(describe_channel, after if isinstance(after, list) else [after]))
+            return Answer(client.status(), text or "No test was running.")
 
     controlling.__dict__.update(command.__dict__)  # click keeps a function's arguments there
     return click.command(command.__name__, help=command.__doc__)(BENCH(CHANNEL(answers(controlling))))
@@ -200,12 +211,13 @@ def skip(client: Client, channel: str | None) -> Message:
 
 @_control
 @click.option("--all", "everything", is_flag=True, help="Stop every channel of the bench.")
-def stop(client: Client, channel: str | None, everything: bool) -> Message:
+def stop(client: Client, channel: str | None, everything: bool) -> Message | list[Message]:
     """Stop a test and save its session."""
     if not everything:
         return client.stop(channel)
+    active = [name for name, each in client.status()["channels"].items() if each["active"]]
     client.stop_all()
-    return client.channel_status(channel)
+    return [client.channel_status(name) for name in active]
 
 
 @_control

@@ -45,5 +45,6 @@ def describe_service(status: Message) -> str:
     else:
         lines = [f"Service {status['pid']} runs {bench}{' (simulated)' if status['simulated'] else ''}."]
     lines += [describe_channel(channel) for channel in status["channels"].values()]
+    lines += [f"Also in use: {other or 'the virtual bench'}" for other in status["other_benches"]]
     lines += [f"Interrupted: {run['session']} (see labapp recover)" for run in status["interrupted"]]
     return "\n".join(lines)

@@ -64,7 +64,12 @@ def test_run_status_and_controls(cli, tmp_path):
         with h5py.File("b.h5") as file:
             assert b"all is well" in file["events"]["message"].tolist()
 
-        tripped = cli("run deep.yaml --cell cell.yaml -o c.h5 --speed max --initial-soc 0.1 --json", 3)
+        for channel in "BC":
+            cli(f"run long.yaml --cell cell.yaml -o on-{channel}.h5 --detach --channel {channel}")
+        assert "B, C" in cli("stop", 2)
+        assert cli("stop --all").count("Stopped by Stop all") == 2
+
+        tripped = cli("run deep.yaml --cell cell.yaml -o d.h5 --speed max --initial-soc 0.1 --json", 3)
         assert tripped["trip"]["limit"] == "min_voltage_v"
         assert "labapp clear" in cli("status")
         assert "idle" in cli("clear")

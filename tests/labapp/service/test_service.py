@@ -4,6 +4,7 @@ import json
 import stat
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import psutil
@@ -13,7 +14,9 @@ from instruments.config import BenchConfig, virtual_config
 from labapp.files.bench_file import save_bench
 from labapp.service import endpoint
 from labapp.service.awake import KeepAwake
+from labapp.service.channel import Channel
 from labapp.service.client import Client, ServiceUnavailable
+from labapp.service.rack import Rack
 from labapp.service.recovery import interrupted_runs, recover
 from labapp.sessions.opening import open_session
 from tests.labapp.service.rigs import is_gone, messages, request_for, served_bench, wait_for
@@ -104,6 +107,18 @@ def test_an_edited_bench_file_is_read_again_once_its_tests_have_ended(tmp_path):
         client.stop()
         with Client.connect(bench) as third:
             assert list(third.status()["channels"]) == ["A", "B"]
+
+
+def test_a_channel_whose_loop_hangs_counts_as_stalled(tmp_path, monkeypatch):
+    channel, released = Channel("A", Rack(None, lambda: True)), threading.Event()
+    channel.post(lambda: channel.start(request_for(tmp_path / "a.h5", LONG_CHARGE))).result()
+    assert not channel.is_stalled
+    channel.post(released.wait)
+    monkeypatch.setattr("labapp.service.channel.STALL_S", 1.5)
+    wait_for(lambda: channel.is_stalled)
+    released.set()
+    channel.halt("stopped", "Stopped").result()
+    channel.close()
 
 
 def test_the_pc_is_kept_awake_until_released(monkeypatch):
