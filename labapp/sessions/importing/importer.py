@@ -105,9 +105,9 @@ def import_table(table: Table, path: Path, name: str, options: ImportOptions) ->
     _require_content(table, layout, path, options)
     if layout.dialect.keeps_other_columns and table.vendor not in ("Neware", "Arbin"):
         layout = replace(layout, sources={**layout.sources, **_other_columns(table, layout, options)})
-    with ThreadPoolExecutor(1) as pool:
+    draft = Draft.read(table, layout, options)
+    with ThreadPoolExecutor(1) as pool:  # the checks leave a core free
         digest = pool.submit(_sha256, path)
-        draft = Draft.read(table, layout, options)
         try:
             session = session_from(draft, name)
         except ValueError as error:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -149,6 +150,7 @@ def read_text_table(path: Path, options: ImportOptions, progress: Progress) -> T
     reader.decimal_mark = DECIMAL_MARKS.get(options.decimal_mark) or find_decimal_mark(
         cells, if_ambiguous="." if shape.delimiter == "," else ","
     )
+    reader.numeric = [index for row in examples[:1] for index, cell in enumerate(row) if looks_numeric(cell)]
     preamble = preamble_text([line] for line in lines[: max(header.row, 0)])
     return Table(
         reader.headers,
@@ -182,6 +184,7 @@ class _Reader:
         self.headers = list(shape.header.names)
         self.warnings: list[str] = []
         self.decimal_mark = "."
+        self.numeric: list[int] = []  # columns that start with a number: saying so makes parsing quicker
         self.rewind()
 
     def rewind(self) -> None:
@@ -236,21 +239,25 @@ class _Reader:
     def _parsed(self, text: str, wanted: Collection[int], as_text: Collection[int]) -> Block:
         delimiter = self._shape.delimiter
         positions = delimiter.join(map(str, range(len(self.headers))))
+        parse = partial(
+            pd.read_csv,
+            sep=r"\s+" if delimiter == SPACES else delimiter,
+            usecols=sorted(wanted),
+            decimal="." if delimiter == self.decimal_mark else self.decimal_mark,
+            index_col=False,
+            skip_blank_lines=False,
+            skipinitialspace='"' in text,  # slow, and needed only before a quotation mark
+            low_memory=False,
+        )
+        content = f"{positions}\n{text}".encode()
+        texts = {str(index): object for index in as_text}
         try:
-            frame = pd.read_csv(
-                io.BytesIO(f"{positions}\n{text}".encode()),
-                sep=r"\s+" if delimiter == SPACES else delimiter,
-                usecols=sorted(wanted),
-                dtype={str(index): object for index in as_text},
-                decimal="." if delimiter == self.decimal_mark else self.decimal_mark,
-                index_col=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
+            frame = parse(io.BytesIO(content), dtype=dict.fromkeys(map(str, self.numeric), float) | texts)
         except pd.errors.ParserError as error:
             cause = "a quotation mark is never closed" if "inside string" in str(error) else str(error)
             raise ValueError(f"{self._path} cannot be read as a table: {cause}") from None
+        except ValueError:  # something in a column of numbers is not one
+            frame = parse(io.BytesIO(content), dtype=texts)
         return {index: frame[str(index)].to_numpy() for index in wanted}
 
     def _without_cut_line(self, text: str) -> str:
