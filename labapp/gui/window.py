@@ -74,6 +74,15 @@ class MainWindow(QMainWindow):
         self.open_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        editor = self.tabs.protocol.content
+        question = "The Protocol tab has changes that are not saved to a file."
+        if (
+            editor
+            and editor.has_unsaved_changes
+            and not confirm(self, "Unsaved protocol", question, "Discard")
+        ):
+            event.ignore()
+            return
         channels = self.connection.snapshot.bench.get("channels", {})
         if active := [name for name, channel in channels.items() if channel["active"]]:
             text = (

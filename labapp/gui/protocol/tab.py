@@ -1,6 +1,5 @@
 """Build a protocol, see what it will do, and start it."""
 
-import re
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from PySide6.QtWidgets import QComboBox, QLabel, QMenu, QPushButton, QSplitter, 
 
 from labapp.files import library
 from labapp.files.bench_file import load_bench
-from labapp.files.output import write_text
+from labapp.files.output import file_stem, write_text
 from labapp.files.protocol_file import load_protocol, protocol_yaml
 from labapp.files.text import read_text
 from labapp.files.yaml_file import MAX_BYTES
@@ -34,6 +33,7 @@ class ProtocolTab(QWidget):
         self._path: Path | None = None
         self.editor, self.preview = ProtocolEditor(), PreviewPane()
         self.editor.draft.folder = workspace.folder
+        self._stored_text = self.editor.draft.text
         self.library_menu = QMenu(self, toolTipsVisible=True)
         for name in library.names("protocols"):
             protocol = load_protocol(library.RESOURCES / "protocols" / f"{name}.yaml")
@@ -83,13 +83,18 @@ class ProtocolTab(QWidget):
 
     def set_text(self, text: str) -> None:
         self.editor.set_text(text)
+        self._stored_text = self.editor.draft.text
+
+    @property
+    def has_unsaved_changes(self) -> bool:
+        return self.editor.draft.text != self._stored_text
 
     def save(self, path: Path, overwrite: bool = False) -> None:
         """Away from its profile files, the protocol is saved with copies of them."""
         draft = self.editor.draft
         stays = draft.error or path.parent.resolve() == draft.folder.resolve()
         write_text(draft.text if stays else self.editor.text(), path, overwrite)
-        self._path = path
+        self._path, self._stored_text = path, draft.text
 
     def _try_load(self, name_or_path: str | Path) -> None:
         try:
@@ -106,7 +111,7 @@ class ProtocolTab(QWidget):
             self._try_load(path)
 
     def _choose_where_to_save(self) -> None:
-        stem = "-".join(re.findall(r"\w+", self.editor.draft.protocol.name.lower())) or "protocol"
+        stem = file_stem(self.editor.draft.protocol.name)
         suggestion = self._path or self._workspace.folder / f"{stem}.yaml"
         try:
             if path := choose_output(self, "Save the protocol", suggestion, PROTOCOL_FILES):
