@@ -66,8 +66,12 @@ class Belief(NamedTuple):
 
 
 def new_belief(deviations: Array) -> Belief:
-    squares = (np.diag(deviations**2), np.diag(deviations), np.zeros((SIZE, SIZE)), np.zeros((SIZE, SIZE)))
-    return Belief(np.zeros(SIZE), *squares, *np.zeros((4, SIZE)), *sigma_point.workspace(SIZE))
+    mean, gain, direction, decays, variances = np.zeros((5, SIZE))
+    process, process_root = np.zeros((2, SIZE, SIZE))
+    moments = (mean, np.diag(deviations**2), np.diag(deviations))
+    return Belief(
+        *moments, process, process_root, gain, direction, decays, variances, *sigma_point.workspace(SIZE)
+    )
 
 
 @kernel

@@ -26,6 +26,7 @@ FULL_SOC = 0.98  # a run that starts above this starts full
 TEMPERATURE_SPAN_K = 8.0  # that the runs' means must cover before activation energies are fitted
 LEAST_ERROR_V = 0.005
 CORRECTION_ROUNDS = 3
+_FAST_SHARE = 0.95  # of its capacity, that a cell typically gives at an ordinary rate
 _OTHER_SIZE = 0.15  # a slow discharge this far from the file's capacity is of a cell of another size
 
 
@@ -74,8 +75,10 @@ def fit_physics(
 ) -> PhysicsFit:
     """`published` fits Bi's three parameters, and does not count the file's values as evidence."""
     drives = [drive_from(run, template) for run in runs]
-    slow = _slow_discharge(drives, template, limits_v)
-    size_ratio = 1.0 if slow is None else _size_ratio(drives[slow], template)
+    c_rates = _full_discharges(drives, template, limits_v)
+    slowest = min(c_rates, key=c_rates.__getitem__, default=None)
+    slow = slowest if slowest is not None and c_rates[slowest] <= SLOW_C_RATE else None
+    size_ratio = 1.0 if slowest is None else _size_ratio(drives[slowest], template, slow is not None)
     start = template = replace(template, electrode_area_m2=template.electrode_area_m2 * size_ratio)
     trials = [
         _trial(run.name or f"run {k + 1}", drive, start, initial_soc, limits_v, k == slow)
@@ -143,10 +146,10 @@ def _deepest_ah(drive: Drive) -> float:
     return float(np.max(np.maximum.accumulate(net_ah) - net_ah))
 
 
-def _slow_discharge(
+def _full_discharges(
     drives: Sequence[Drive], model: PhysicsModel, limits_v: tuple[float, float]
-) -> int | None:
-    """The slowest run that goes from nearly full to nearly empty, if one is slow enough."""
+) -> dict[int, float]:
+    """The C-rates of the runs that go from nearly full to nearly empty, by their index."""
     c_rates = {}
     for k, drive in enumerate(drives):
         measured_v = drive.voltage_v[np.isfinite(drive.voltage_v)]
@@ -156,12 +159,15 @@ def _slow_discharge(
         emptied = measured_v.min() <= max(float(model.ocv_v(0.03)), limits_v[0])
         if emptied and measured_v.max() >= model.ocv_v(0.95) - 0.01:
             c_rates[k] = np.average(np.abs(drive.flow_a), weights=removed_ah) / _deepest_ah(drive)
-    return min((k for k in c_rates if c_rates[k] <= SLOW_C_RATE), key=c_rates.__getitem__, default=None)
+    return c_rates
 
 
-def _size_ratio(slow: Drive, model: PhysicsModel) -> float:
-    ratio = _deepest_ah(slow) / model.capacity_ah
-    return ratio if abs(ratio - 1) > _OTHER_SIZE else 1.0
+def _size_ratio(discharge: Drive, model: PhysicsModel, slow: bool) -> float:
+    """1 unless the cell is plainly of another size. A fast discharge falls short of capacity anyway."""
+    ratio = _deepest_ah(discharge) / model.capacity_ah
+    if 1 - (1 if slow else 2.5) * _OTHER_SIZE < ratio < 1 + _OTHER_SIZE:
+        return 1.0
+    return ratio if slow else ratio / _FAST_SHARE
 
 
 def _trial(
@@ -176,7 +182,7 @@ def _trial(
         soc = starting_soc(model, drive)
         # The slow discharge defines what full is, so it gets more benefit of the doubt.
         soc = 1.0 if soc >= (0.9 if slow else FULL_SOC) else soc
-    return trial_from(name, drive, model, soc, limits_v[1])
+    return trial_from(name, drive, model, soc, limits_v)
 
 
 def _every_parameter(

@@ -82,10 +82,10 @@ def _windows(model: PhysicsModel) -> list[Quantity]:
         full, capacity_ah = getattr(electrode, field), electrode.capacity_ah(model.area_m2)
         low, high = min(max(full - 0.15, 0.001), full), max(min(full + 0.15, 0.999), full)
         unknown = Unknown(
-            f"{part}_full_stoichiometry", full, low, high, "", f"{label} at full", useless_error=0.03
+            f"{part}_full_stoichiometry", full, low, high, "", f"{label} full", useless_error=0.03
         )
         found.append(Quantity(unknown, "window", 0.04, part, field))
-        unknown = _factor(f"{part}_capacity_ah", capacity_ah, 1.4, "Ah", f"{label} capacity")
+        unknown = _factor(f"{part}_capacity_ah", capacity_ah, 1.4, "Ah", f"{label} Q")
         per_field = capacity_ah / electrode.max_concentration_mol_m3
         unknown = replace(unknown, useless_error=0.05 * capacity_ah)
         found.append(Quantity(unknown, "window", 0.06, part, "max_concentration_mol_m3", per_field))
@@ -95,7 +95,7 @@ def _windows(model: PhysicsModel) -> list[Quantity]:
 def _dynamics(model: PhysicsModel) -> list[Quantity]:
     found = []
     places = {"negative": 0.5, "positive": 0.5, "electrolyte": model.electrolyte.concentration_mol_m3}
-    for part, label in (("negative", "Anode"), ("positive", "Cathode"), ("electrolyte", "Electrolyte")):
+    for part, label in (("negative", "Anode"), ("positive", "Cathode"), ("electrolyte", "Salt")):
         material = getattr(model, part)
         if part != "electrolyte":
             places[part] = (material.min_stoichiometry + material.max_stoichiometry) / 2
@@ -119,7 +119,7 @@ def _activation_energies(model: PhysicsModel) -> list[Quantity]:
     for part, process, label in (
         ("negative", "diffusivity", "Anode D"),
         ("positive", "diffusivity", "Cathode D"),
-        ("electrolyte", "diffusivity", "Electrolyte D"),
+        ("electrolyte", "diffusivity", "Salt D"),
         ("negative", "reaction", "Anode k"),
         ("positive", "reaction", "Cathode k"),
     ):
@@ -131,7 +131,7 @@ def _activation_energies(model: PhysicsModel) -> list[Quantity]:
             min(start, 0),
             max(1.5 * start, 9e4),
             "J/mol",
-            f"{label}, Ea",
+            f"Ea of {label}",
             useless_error=15e3,
         )
         found.append(Quantity(unknown, "thermal", 15e3, part, field))

@@ -120,7 +120,7 @@ class Search:
     def _window_errors(self, residuals_v: Array) -> tuple[Array, Array]:
         """Each window's worth in readings, and its RMS error."""
         _, windows, _, worth = self._rows
-        readings = np.bincount(windows, worth, len(WINDOWS))
+        readings = np.bincount(windows, worth, len(WINDOWS)).astype(float)
         mean_squares = np.bincount(windows, worth * residuals_v**2, len(WINDOWS)) / np.maximum(
             readings, 1e-12
         )

@@ -18,8 +18,10 @@ WINDOWS = ("SOC under 10 %", "SOC over 10 %", "constant voltage")
 LOW, MAIN, HELD = range(3)
 LOW_SOC = 0.1
 ROWS_PER_CAPACITY = 120
+LEAST_ROWS = 10
 MAX_ROWS = 15_000  # of one run, after thinning: a cell at the beginning of its life needs no more
 _HELD_WITHIN_V = 0.005
+_EMPTY_WITHIN_V = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,21 @@ class Trial:
     cut_short: bool = False
 
 
-def trial_from(name: str, drive: Drive, model: PhysicsModel, initial_soc: float, max_v: float) -> Trial:
+def trial_from(
+    name: str, drive: Drive, model: PhysicsModel, initial_soc: float, limits_v: tuple[float, float]
+) -> Trial:
     whole = thinned(drive, model.capacity_ah, ROWS_PER_CAPACITY)
     drive = whole.rows(slice(MAX_ROWS))
     measured = np.isfinite(drive.voltage_v)
-    if measured.sum() < 10 or np.ptp(drive.net_ah) < 1e-3 * model.capacity_ah:
+    if measured.sum() < LEAST_ROWS or np.ptp(drive.net_ah) < 1e-3 * model.capacity_ah:
         raise InsufficientData(
             f"{name} has too few rows with a voltage and a current to compare a model with"
         )
     soc = initial_soc + drive.net_ah / model.capacity_ah
-    window = np.where(soc < max(soc.min(), 0) * (soc.min() < LOW_SOC) + LOW_SOC, LOW, MAIN)
-    window[(drive.current_a > 0) & (drive.voltage_v > max_v - _HELD_WITHIN_V)] = HELD
+    # A cold or fast discharge is empty, for its own purposes, wherever it meets the cut-off.
+    emptied = drive.voltage_v[measured].min() < limits_v[0] + _EMPTY_WITHIN_V
+    window = np.where(soc < LOW_SOC + emptied * max(soc.min(), 0), LOW, MAIN)
+    window[(drive.current_a > 0) & (drive.voltage_v > limits_v[1] - _HELD_WITHIN_V)] = HELD
     return Trial(name, drive, initial_soc, soc, np.where(measured, window, -1), len(whole) > MAX_ROWS)
 
 
@@ -73,8 +79,12 @@ def simulated_cycle(
             if plant.stop_reason:
                 break
             rows.append((current_a, plant.voltage_v(current_a), plant.temperature_c))
+        if len(rows) < LEAST_ROWS:
+            raise InsufficientData(
+                f"the cell cannot carry {c_rate:g}C at {temperature_c:g} °C; lower the rate"
+            )
         currents_a, voltages_v, temperatures_c = np.array(rows).T
-        drive = steady_drive(dt_s * np.arange(len(rows)), currents_a)
+        drive = steady_drive(np.linspace(0, dt_s * (len(rows) - 1), len(rows)), currents_a)
         drive.voltage_v[:], drive.temperature_k[:] = voltages_v, temperatures_c + ZERO_C_IN_K
-        trials.append(trial_from(f"{name} at {c_rate:g}C", drive, model, initial_soc, limits_v[1]))
+        trials.append(trial_from(f"{name} at {c_rate:g}C", drive, model, initial_soc, limits_v))
     return trials

@@ -4,6 +4,7 @@ import json
 import reprlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -156,10 +157,11 @@ def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
 
 def _cell_from(document: dict[str, Any], fallback_name: str) -> Cell:
     version = str(document["Header"]["BPX"])
-    places = {"0": _VERSION_0_FIELDS, "1": _MODEL_FIELDS}.get(version.strip().split(".")[0])
-    if places is None:
+    if version.strip().split(".")[0] not in ("0", "1"):
         raise ValueError(f"BPX version {reprlib.repr(version)} is not supported; versions 0.x and 1.x are")
+    places = _MODEL_FIELDS if _get(document, _VERSION_0_FIELDS[_CONCENTRATION]) is None else _VERSION_0_FIELDS
     _refuse_unsupported(document)
+    _refuse_misspelt(document, list(places.values()))
     values = _ideal_transport() if document["Header"].get("Model") == "SPM" else {}
     model = _validated(PhysicsModel, document, places, values)
     model.check()
@@ -186,6 +188,16 @@ def _refuse_unsupported(document: dict[str, Any]) -> None:
         )
     if _get(document, _PAIRS) is None:
         raise ValueError(f"{' > '.join(_PAIRS[1:])} is missing")
+
+
+def _refuse_misspelt(document: dict[str, Any], known: Sequence[Keys]) -> None:
+    """Later versions add fields, so unknown ones pass; but a slip in an optional field must not drop it."""
+    for keys in known:
+        section = _get(document, keys[:-1])
+        if isinstance(section, dict) and keys[-1] not in section:
+            strangers = [name for name in section if (*keys[:-1], name) not in known]
+            for near in get_close_matches(keys[-1], strangers, 1, cutoff=0.9):
+                raise ValueError(f"{keys[-2]} has {near!r}, where BPX has {keys[-1]!r}")
 
 
 def _texts(section: dict[str, Any], keys: Keys) -> Iterator[tuple[Keys, str]]:

@@ -103,14 +103,16 @@ def estimate(sessions: Sequence[Session], settings: AgeingEstimateSettings, prog
             for name, (label, unit, *_) in _QUANTITIES.items()
         ],
         plots=[*_cycle_plots(found), *_last_cycle_plots(found)],
-        tables={"Cycles": found.cycles},
+        tables={"Cycles": {name: found.cycles[name] for name in ("cycle", *_QUANTITIES)}},
+        trace=found.cycles,
         cell=cell.with_model("ageing", replace(ageing, wear=found.wear)),
         warnings=warnings,
     )
 
 
 def _cycle_plots(found: HealthEstimate) -> list[Plot]:
-    plots, cycle = [], found.cycles["cycle"].astype(float)
+    plots: list[Plot] = []
+    cycle = found.cycles["cycle"].astype(float)
     for name, (label, _, page, unit, scale) in _QUANTITIES.items():
         mean, low, high = (scale * found.cycles[name + side] for side in ("", "_low", "_high"))
         first = not any(plot.page == page for plot in plots)

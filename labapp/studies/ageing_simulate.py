@@ -19,6 +19,7 @@ from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Settings, Study
 
+_TABLE = ("cycle", "capacity_ah", "soh_capacity", "soh_power", "lithium_lost_ah", "active_share")
 _SHOWN_CYCLES = 4  # across the anode
 _STORES = {  # in a legend, and in a sentence
     "sei_ah": ("SEI", "the SEI"),
@@ -44,7 +45,7 @@ class AgeingSimulateSettings(Settings):
     )
     rest_s: float = Field(
         600.0,
-        ge=0,
+        ge=1,
         le=1e7,
         title="Rest (s)",
         description="After each charge and discharge.",
@@ -88,7 +89,7 @@ def simulate(sessions: Sequence[Session], settings: AgeingSimulateSettings, prog
     own_constants = "constants" in cell.models.get("ageing", {})
     return Result(
         summary=(
-            f"Simulated: after {last['cycle']} cycles, health is {100 * last['soh_capacity']:.1f} % by "
+            f"Simulated: after cycle {last['cycle']}, health is {100 * last['soh_capacity']:.1f} % by "
             f"capacity and {100 * last['soh_power']:.1f} % by power.{ending} Of the "
             f"{last['lithium_lost_ah']:.3g} Ah of lithium lost, {last[largest]:.3g} Ah is in "
             f"{_STORES[largest][1]}."
@@ -101,8 +102,9 @@ def simulate(sessions: Sequence[Session], settings: AgeingSimulateSettings, prog
             "stop_reason": aged.stop_reason or None,
         },
         plots=[*_cycle_plots(aged), *_thickness_plots(model, aged)],
+        trace=aged.cycles,
         tables={
-            "Cycles": aged.cycles,
+            "Cycles": {name: aged.cycles[name] for name in _TABLE},
             "Sensitivity": columns_of([asdict(s) for s in rank_wear(model, aged.wear)]),
         },
         cell=cell.with_model("ageing", replace(ageing, wear=aged.wear)),

@@ -94,7 +94,7 @@ def _result(found: PhysicsFit, cell: Cell, by_hand: bool) -> Result:
     undetermined = [p for p in found.parameters if p.flag in ("undetermined", "at bound")]
     return Result(
         summary=(
-            f"{BY_HAND * by_hand}The median error above 10 % SOC went from {1e3 * before:.1f} to "
+            f"{BY_HAND * by_hand}Short of the last 10 %, the median error went from {1e3 * before:.1f} to "
             f"{1e3 * after:.1f} mV RMS over {len(runs)} run{'s' * (len(runs) > 1)}. "
             f"The cell holds {model.capacity_ah:.4g} Ah."
         ),
@@ -148,7 +148,7 @@ def _warnings(found: PhysicsFit, undetermined: Sequence[Parameter], error_v: flo
     groups = {quantity.name: quantity.group for quantity in found.quantities}
     unseen = {"window"} if found.slow_trial is None else set()
     unseen |= set() if found.temperatures_differ else {"thermal"}
-    loose = "; ".join(p.label for p in undetermined if groups[p.name] not in unseen)
+    loose = ", ".join(p.label for p in undetermined if groups[p.name] not in unseen)
     long_runs = ", ".join(trial.name for trial in found.trials if trial.cut_short)
     doubts = {
         "The model does not match these runs: is the file for this chemistry?": error_v > _POOR_V,
@@ -173,10 +173,15 @@ def _fit_plots(trials: Sequence[Trial], fitted_v: Sequence[Array]) -> list[Plot]
             Curve("", soc, measured_v, "points", colour),
             Curve(trial.name, soc, voltage_v, "line", colour),
         ]
-        residuals.append(Curve("", soc, 1e3 * (measured_v - voltage_v), colour=colour))
+        # The plunge to the cut-off would dwarf every other residual.
+        residuals.append(
+            Curve(
+                "", soc, np.where(trial.window == LOW, np.nan, 1e3 * (measured_v - voltage_v)), colour=colour
+            )
+        )
     return [
         Plot("SOC (%)", "Voltage (V)", voltages, page="Fit", height=3),
-        Plot("SOC (%)", "Residual (mV)", residuals, page="Fit", height=1),
+        Plot("SOC (%)", "Residual (mV)", residuals, page="Fit"),
     ]
 
 

@@ -27,7 +27,7 @@ def voltage_plots(drive: Drive, rows: Records, page: str) -> list[Plot]:
     residuals = [Curve("", time_s, 1e3 * (drive.voltage_v - modelled_v))]
     return [
         Plot(TIME, "Voltage (V)", voltages, page=page, height=3),
-        Plot(TIME, "Residual (mV)", residuals, page=page, height=1),
+        Plot(TIME, "Residual (mV)", residuals, page=page),
     ]
 
 

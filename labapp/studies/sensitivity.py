@@ -37,18 +37,18 @@ class SensitivitySettings(Settings):
 
 def sensitivity(sessions: Sequence[Session], settings: SensitivitySettings, progress: Progress) -> Result:
     cell, model = settings.cell, physics_for(settings.cell)
-    trials = []
+    limits_v, trials = (cell.min_voltage_v, cell.max_voltage_v), []
     for session in sessions:
         drive = drive_from(session.run(), model)
-        trials.append(trial_from(session.name, drive, model, starting_soc(model, drive), cell.max_voltage_v))
-    limits_v = (cell.min_voltage_v, cell.max_voltage_v)
+        trials.append(trial_from(session.name, drive, model, starting_soc(model, drive), limits_v))
     trials = trials or simulated_cycle(model, limits_v, settings.c_rate, settings.temperature_c)
     found = analyse(model, [q for q in quantities_of(model) if q.group != "window"], trials, progress)
     sensitive = [s.quantity for s in found if s.sensitive]
     source = "these runs" if sessions else f"a simulated {settings.c_rate:g}C cycle"
-    labels = "; ".join(quantity.unknown.label for quantity in sensitive) or "none"
+    labels = ", ".join(s.quantity.unknown.label for s in found[:3])
     return Result(
-        summary=f"On {source}, {len(sensitive)} of {len(found)} parameters are worth fitting: {labels}.",
+        summary=f"On {source}, {len(sensitive)} of {len(found)} parameters are worth fitting. "
+        f"The strongest are {labels}. D is a diffusivity, k a rate constant and Ea an activation energy.",
         values={
             "sensitive": [quantity.name for quantity in sensitive],
             "deviations": {s.quantity.name: s.deviation for s in found},
@@ -80,7 +80,7 @@ def ranking_plots(found: Sequence[Sensitivity]) -> list[Plot]:
 
 def _slope_plots(found: Sequence[Sensitivity], trials: Sequence[Trial]) -> list[Plot]:
     """One plot for discharge and one for charge: the run that moves the most charge that way."""
-    plots = []
+    plots: list[Plot] = []
     for title, sign in (("Discharge", -1), ("Charge", 1)):
         moved_c = [np.maximum(sign * trial.drive.flow_a, 0) @ trial.drive.dt_s for trial in trials]
         which = int(np.argmax(moved_c))

@@ -24,7 +24,7 @@ STORES = {
 def resistance_pulse(model: PhysicsModel) -> Drive:
     """What health by power is measured with: 1C of the new cell for ten seconds at 25 °C, from rest."""
     time_s = np.linspace(0, PULSE_S, 6)
-    return steady_drive(time_s, -model.capacity_ah * (time_s > 0))
+    return steady_drive(time_s, np.where(time_s > 0, -model.capacity_ah, 0.0))
 
 
 class AgeingCell:

@@ -57,20 +57,15 @@ def one_cycle(cell: AgeingCell, regime: Regime) -> Records:
     charge_s, discharge_s = (
         3600 * capacity_ah / current_a for current_a in (regime.charge_a, regime.discharge_a)
     )
+    charge = (regime.charge_a, regime.max_voltage_v, regime.end_of_charge_a)
+    discharge = (-regime.discharge_a, regime.min_voltage_v, 0.999 * regime.discharge_a)
+    coarse_s = _load_steps_s(discharge_s, 0)
     steps = (
-        (
-            regime.charge_a,
-            regime.max_voltage_v,
-            regime.end_of_charge_a,
-            _load_steps_s(charge_s, 3600 * _LONGEST_CHARGE_H),
-        ),
+        (*charge, _load_steps_s(charge_s, 3600 * _LONGEST_CHARGE_H)),
         rest,
-        (
-            -regime.discharge_a,
-            regime.min_voltage_v,
-            0.999 * regime.discharge_a,
-            _load_steps_s(discharge_s, 0),
-        ),
+        (*discharge, coarse_s),
+        # Finer and finer steps close in on the cut-off, or capacity would fall in stairs.
+        *((*discharge, np.full(8, coarse_s[-1] / 6**power)) for power in (1, 2, 3)),
         rest,
     )
     parts = []
@@ -97,7 +92,8 @@ def simulate_cycling(
     fresh_ohm = AgeingCell(model, constants).pulse_resistance_ohm(model)
     cell = AgeingCell(model, constants, wear=wear)
     lithium_ah, stop_reason = cell.lithium_ah(), ""
-    summaries, sites, samples = [], [], []
+    samples: list[Records] = []
+    summaries, sites = [], []
     while len(samples) < cycles and not stop_reason:
         progress(len(samples) / cycles, f"Cycle {len(samples) + 1}")
         cell.porous.rests["least_potential_v"] = np.inf

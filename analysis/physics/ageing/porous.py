@@ -231,7 +231,7 @@ def _hold(
 def run_step(
     porous: Porous, most_a: float, limit_v: float, end_a: float, kelvin: float, dt_s: Array, samples: Records
 ) -> int:
-    """Passes most_a, eased to keep within limit_v, until it is under end_a. Gives the rows filled."""
+    """Passes most_a, eased to keep within limit_v, while that leaves end_a. Gives the rows filled."""
     cell, chemistry, rest, sites = porous.cells[0], porous.chemistries[0], porous.rests[0], porous.sites
     for k in range(len(dt_s)):
         guess_a = rest.current_a if k else most_a
@@ -241,13 +241,11 @@ def run_step(
             current_a, voltage_v = _hold(cell, chemistry, rest, sites, most_a, limit_v, kelvin, dt_s[k])
         else:
             current_a, voltage_v = 0.0, _voltage_v(cell, chemistry, rest, sites, 0.0, kelvin, dt_s[k])
-        if not math.isfinite(voltage_v):
+        if not math.isfinite(voltage_v) or abs(current_a) < end_a:
             _forget_currents(rest, sites)
             return k
         _settle(cell, chemistry, rest, sites, current_a, kelvin, dt_s[k])
         samples[k].dt_s, samples[k].current_a, samples[k].voltage_v = dt_s[k], current_a, voltage_v
-        if abs(current_a) < end_a:
-            return k + 1
     return len(dt_s)
 
 

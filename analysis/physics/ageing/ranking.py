@@ -29,7 +29,10 @@ def rank_wear(model: PhysicsModel, wear: Wear) -> list[WearSensitivity]:
     capacity_ah = aged_model(model, wear).capacity_ah
     time_s = np.arange(0, 3600 * _DEPTH / _C_RATE, 10.0)
     steady_a = -_C_RATE * capacity_ah
-    drives = [steady_drive(time_s, steady_a), steady_drive(time_s, 2 * steady_a * (time_s % 60 >= 30))]
+    drives = [
+        steady_drive(time_s, steady_a),
+        steady_drive(time_s, np.where(time_s % 60 >= 30, 2 * steady_a, 0.0)),
+    ]
     reference = _outputs(model, wear, drives)
     found = []
     for name, value in asdict(wear).items():

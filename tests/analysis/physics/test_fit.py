@@ -99,10 +99,10 @@ def test_a_cell_of_another_size_scales_the_model():
     )
 
 
-def test_a_larger_cell_with_no_slow_discharge_is_refused():
+def test_a_larger_cell_with_no_full_discharge_is_refused():
     small = replace(lg_m50(), electrode_area_m2=lg_m50().electrode_area_m2 / 2)
     with pytest.raises(InsufficientData, match="slow-ocv"):
-        fit_physics(small, [discharge(lg_m50(), 1)], LIMITS_V)
+        fit_physics(small, [discharge(lg_m50(), 1).between(0, 3000)], LIMITS_V)
 
 
 def test_locks_hold_and_are_checked():

@@ -105,6 +105,13 @@ def test_a_bad_field_is_refused_by_name(document, read, section, key, value, mes
         read(document)
 
 
+def test_a_misspelt_optional_field_is_not_dropped(document, read):
+    anode = document["Parameterisation"]["Negative electrode"]
+    anode["Diffusivity activation energy [J/mol]"] = anode.pop("Diffusivity activation energy [J.mol-1]")
+    with pytest.raises(ValueError, match=r"where BPX has 'Diffusivity activation energy \[J.mol-1\]'"):
+        read(document)
+
+
 def test_a_missing_section_is_named(document, read):
     del document["Parameterisation"]["Electrolyte"]["Cation transference number"]
     del document["Parameterisation"]["Separator"]
