@@ -20,8 +20,9 @@ from analysis.filters import family, kalman, particle
 from analysis.filters.random import new_stream
 from analysis.run import Array
 
-_AGED_LOG_ODDS = -5.0  # before any data: the cell file is believed unless the run clearly contradicts it
-_SUREST_LOG_ODDS = 30.0  # so that months of one verdict can still be overturned
+_AGED_LOG_ODDS = -7.0  # before any data: the cell file is believed unless the run clearly contradicts it
+_EVIDENCE_WEIGHT = 0.15  # an error in the OCV's slope also looks like ageing, for many steps on end
+_SUREST_LOG_ODDS = 15.0  # so that months of one verdict can still be overturned
 
 
 class Belief(Protocol):
@@ -106,7 +107,7 @@ class FittedOrAged:
 
     def run(self, drive: Drive) -> Array:
         fitted, aged = self._fitted.run(drive), self._aged.run(drive)
-        log_odds = self._log_odds + np.cumsum(aged[:, EVIDENCE] - fitted[:, EVIDENCE])
+        log_odds = self._log_odds + _EVIDENCE_WEIGHT * np.cumsum(aged[:, EVIDENCE] - fitted[:, EVIDENCE])
         log_odds = np.clip(log_odds, -_SUREST_LOG_ODDS, _SUREST_LOG_ODDS)
         # Once the aged filter has drifted back to the fitted capacity, it has nothing of its own to say.
         plausible = np.clip((AGED_CAPACITIES[1] - aged[:, CAPACITY] / self._health) / 0.02 + 1, 0, 1)
