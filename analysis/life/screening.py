@@ -40,7 +40,9 @@ def screen(cycle: Array, capacity_ah: Array) -> Screening:
         # Around a knee the neighbours' line is itself off, by a few cycles' fade.
         limit_ah = max(OUTLIER_SIGMAS * scatter_ah, LEAST_OUTLIER_SHARE * typical_ah) + 2 * np.abs(slope_ah)
         stray[kept] = np.abs(excess_ah) > np.minimum(limit_ah, STRAY_SHARE * typical_ah)
-        outlier[kept] = stray[kept] & (excess_ah < 0)
+        # The cycles just before a regeneration lie under the line too, but no fall led to them.
+        fallen = _falls_ah(capacity_ah[kept], stray[kept]) > 0.8 * np.minimum(limit_ah, -excess_ah)
+        outlier[kept] = stray[kept] & (excess_ah < 0) & fallen
         least_ah = max(REGENERATION_SIGMAS * np.sqrt(2) * scatter_ah, LEAST_REGENERATION_SHARE * typical_ah)
         regeneration[~outlier], spike = _rises(capacity_ah[~outlier], least_ah)
         outlier[~outlier] = spike & stray[~outlier]
@@ -56,6 +58,13 @@ def _local_lines(cycle: Array, capacity_ah: Array) -> tuple[Array, Array]:
     slopes = (y[:, others] - y[:, :, None]) / (x[:, others] - x[:, :, None])
     slope_ah = np.median(np.median(slopes, axis=2), axis=1)
     return np.median(y - slope_ah[:, None] * x, axis=1), slope_ah
+
+
+def _falls_ah(capacity_ah: Array, stray: Mask) -> Array:
+    """The step down to each cycle, or to the first of its run of strays if that is larger."""
+    falls_ah = -np.diff(capacity_ah, prepend=np.inf)
+    run_start = np.maximum.accumulate(np.where(stray, 0, np.arange(len(stray)) + 1))
+    return np.maximum(falls_ah, falls_ah[np.minimum(run_start, len(stray) - 1)])
 
 
 def _rises(capacity_ah: Array, least_ah: float) -> tuple[Mask, Mask]:

@@ -52,7 +52,7 @@ class GeneralShapes:
 
     def __init__(self, random: Generator, count: int, span: float) -> None:
         def log_uniform(bounds: tuple[float, float]) -> Array:
-            return np.exp(random.uniform(*np.log(bounds), count))
+            return np.exp(random.uniform(np.log(bounds[0]), np.log(bounds[1]), count))
 
         self._knee_age = log_uniform(KNEE_AGES)
         # The present is any moment of a life, so a knee is less likely the further off it is.

@@ -14,6 +14,7 @@ from analysis.life.outlook import USUAL_END_SHARE, Forecaster, back_test
 from analysis.life.shapes import SiblingCurve
 from analysis.ocv.empirical import EmpiricalModel
 from analysis.progress import Progress, part_of
+from analysis.run import Array
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session, rows_of
 from labapp.studies.life_findings import Findings
@@ -95,7 +96,7 @@ def run(sessions: Sequence[Session], settings: LifeSettings, progress: Progress)
     )
 
 
-def _until(table: dict, at: float | None) -> dict:
+def _until(table: dict[str, Array], at: float | None) -> dict[str, Array]:
     if at is None:
         return table
     if at < table["cycle"][0]:

@@ -63,7 +63,7 @@ class Findings:
         """The first and last cycle of each unusually long stretch without a capacity."""
         cycle = self.past.table["cycle"][self.past.kinds != kinds.MISSING]
         steps = np.diff(cycle)
-        wide = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else []
+        wide = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else np.empty(0, int)
         return np.c_[cycle[:-1][wide] + 1, cycle[1:][wide] - 1]
 
     def values(self, back_test: Sequence[Forecast]) -> dict[str, Any]:

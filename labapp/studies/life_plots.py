@@ -45,7 +45,7 @@ def _capacity_plot(findings: Findings) -> Plot:
         return Curve(label, cycle, shown_ah, "crosses" if crosses else "points", colour)
 
     later = (series.cycle > past.cycle[-1]) & (series.capacity_ah > floor_ah)
-    gap_cycles = np.unique(np.linspace(*findings.gaps.T, 5).round())
+    gap_cycles = np.unique(np.linspace(findings.gaps[:, 0], findings.gaps[:, 1], 5).round())
     curves = [
         points("Measured", past.cycle, past.capacity_ah, 0, crosses=False),
         points("Measured later", series.cycle[later], series.capacity_ah[later], 7, crosses=False),

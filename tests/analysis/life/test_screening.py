@@ -80,3 +80,10 @@ def test_a_lasting_change_of_current_is_no_reference_cycle():
     changed = table(current_a=(slice(80, None), 4.0))
     assert set(classify_cycles(changed)) == {"ordinary"}
     assert last_change(changed) == 81
+
+
+def test_the_cycles_before_a_regeneration_are_no_outliers(shared_data):
+    cycle, capacity_ah = np.loadtxt(shared_data / "fade/nasa_B0006.csv", delimiter=",", skiprows=1)[:, :2].T
+    found = screen(cycle, capacity_ah)
+    assert not found.outlier.any()
+    assert {20, 31, 48, 90} <= set(cycle[found.regeneration])
