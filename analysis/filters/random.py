@@ -60,13 +60,6 @@ def normal(stream: Stream) -> float:
 
 
 @kernel
-def fill_uniform(stream: Stream, values: Array) -> None:
-    first = _reserve(stream, len(values))
-    for k in range(len(values)):
-        values[k] = _as_uniform(_bits(first, k))
-
-
-@kernel
 def add_noise_to_both(stream: Stream, one: Array, one_std: float, other: Array, other_std: float) -> None:
     """Adds independent Gaussian noise to two arrays of one length, for the price of one."""
     first = _reserve(stream, len(one))

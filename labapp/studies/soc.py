@@ -51,7 +51,7 @@ def estimate_soc(sessions: Sequence[Session], settings: SocSettings, progress: P
                 height=3,
             ),
             Plot(tracking.TIME, "Voltage (V)", tracking.voltage_curves(run, estimate)),
-            Plot(tracking.TIME, "Residual (mV)", [Curve("", time_s, 1e3 * residual_v)], height=1),
+            Plot(tracking.TIME, "Error (mV)", [Curve("", time_s, 1e3 * residual_v)], height=1),
         ],
         trace=tracking.trace_of(run, estimate),
         warnings=[doubt for doubt in (doubts.refusal, *doubts.warnings) if doubt],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.filters import adaptive, kalman, particle, sigma_point
+from analysis.filters import adaptive, family, kalman, particle, sigma_point
 from analysis.filters.random import add_noise, new_stream
 
 TRANSITION = np.array([[0.95, 0.1, 0], [0, 0.9, 0.1], [-0.1, 0, 0.8]])
@@ -94,6 +94,21 @@ def particles(count=40_000):
 def test_agrees_with_the_exact_filter(run, tolerance):
     for got, want, slack in zip(run(), exact(), (1, 1, 10), strict=True):
         np.testing.assert_allclose(got, want, atol=slack * tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("kind", family.KINDS.values())
+def test_each_member_of_the_family_agrees_with_the_exact_filter(kind):
+    state = family.new_gaussian(kind, np.zeros(3), np.ones(3))
+    for reading in READINGS:
+        family.spread(state)
+        state.points[:] = state.points @ TRANSITION.T
+        family.predict(state, np.sqrt(np.diag(PROCESS)))
+        family.spread(state)
+        state.outputs[:] = state.points @ GRADIENT
+        family.correct(state, reading, NOISE)
+    mean, covariance, _ = exact()
+    np.testing.assert_allclose(state.mean, mean, atol=1e-9)
+    np.testing.assert_allclose(state.root @ state.root.T, covariance, atol=1e-9)
 
 
 def test_diagonal_prediction_is_the_general_one():

@@ -2,7 +2,7 @@ import numpy as np
 from scipy import stats
 
 from analysis.filters import fast_math
-from analysis.filters.random import add_noise, add_noise_to_both, fill_uniform, new_stream
+from analysis.filters.random import add_noise, add_noise_to_both, new_stream, uniform
 
 
 def normals(seed, count):
@@ -28,7 +28,7 @@ def test_draws_are_independent():
     stream, (one, other, later, shares) = new_stream(2), np.zeros((4, 200_000))
     add_noise_to_both(stream, one, 1.0, other, 2.0)
     add_noise(stream, later, 1.0)
-    fill_uniform(stream, shares)
+    shares[:] = [uniform(stream) for _ in shares]
     series = np.array([one, other, later, shares, np.roll(one, 1), one**2, other**2])
     assert np.abs(np.corrcoef(series) - np.eye(7)).max() < 0.01
     assert abs(other.std() - 2) < 0.02
