@@ -10,7 +10,7 @@ import numpy as np
 from analysis.circuit.model import Branch, CircuitModel, Table, Uncertainty
 from analysis.spectra.saved import Condition
 
-HEALTHY, UNKNOWN = "healthy", "unknown"
+HEALTHY, UNKNOWN, SOFT_SHORT = "healthy", "unknown", "soft_short"
 RESISTANCE_SHARE, BIAS_V = 0.02, 0.002  # the model error that a bank of circuits allows by default
 _NO_OHM = 1e-12
 _NO_CIRCUIT = Condition(0.0, (), ())
@@ -116,7 +116,7 @@ def bank_of_cell(model: CircuitModel, conditions: Mapping[str, Condition]) -> Ba
     derived = (
         Hypothesis("loose_contact", Effect.CONTACT, 0.045 / capacity_ah, 2 / capacity_ah, at_start=1e-3),
         Hypothesis("lost_capacity", Effect.CAPACITY, 0.2, 0.9, at_start=1e-2),
-        Hypothesis("soft_short", Effect.LEAK, 0.1 * capacity_ah, 5 * capacity_ah),
+        Hypothesis(SOFT_SHORT, Effect.LEAK, 0.1 * capacity_ah, 5 * capacity_ah),
         Hypothesis("sensor_offset", Effect.OFFSET, 0.06, 0.5, at_start=1e-6),
         Hypothesis("sensor_offset", Effect.OFFSET, -0.06, -0.5, at_start=1e-6),
     )

@@ -20,13 +20,14 @@ from analysis.diagnosis.bank import Bank, Effect
 from analysis.diagnosis.blocks import ADDED, CHARGE, CURRENT, LAGS, SPAN, SWING, TEMPERATURE, VOLTAGE
 from analysis.filters.adaptive import softened_noise_variance
 from analysis.filters.compiled import kernel
-from analysis.filters.kalman import correct, predict
+from analysis.filters.kalman import correct, predict_diagonal
 from analysis.run import Array
 
 # A filter's state. BIAS is in units of its own standard deviation, which changes with the SOC.
 # MISSING is the share of the capacity that this fault has taken since it began.
 SOC, BIAS, RESISTANCE, SERIES, CAPACITY, SIZE, MISSING = range(7)
 STATES = 7
+WORK_ROWS, GRADIENT = 4, 2  # scratch space for a step, and the row in which it leaves the voltage's gradient
 CONTACT, LOSS, LEAK, OFFSET, ANYTHING = (
     int(effect) for effect in (Effect.CONTACT, Effect.CAPACITY, Effect.LEAK, Effect.OFFSET, Effect.ANYTHING)
 )
@@ -86,7 +87,7 @@ def setup_for(bank: Bank) -> Setup:
 
 @kernel
 def advance_filter(setup: Setup, one: int, block: Array, mean: Array, covariance: Array, work: Array) -> None:
-    jacobian, noise = work[:STATES], work[STATES : 2 * STATES]
+    decays, noise = work[0], work[1]
     span_s, effect, size = block[SPAN], setup.effects[one], mean[SIZE]
     moved = block[CHARGE] / setup.capacity_ah
     by_size, counted = 0.0, moved
@@ -102,18 +103,20 @@ def advance_filter(setup: Setup, one: int, block: Array, mean: Array, covariance
     mean[BIAS] *= bias_decay
     mean[RESISTANCE] *= resistance_decay
     for row in range(STATES):
-        jacobian[row, row] = 1.0
-    jacobian[SOC, CAPACITY], jacobian[SOC, SIZE] = moved, by_size
-    jacobian[BIAS, BIAS], jacobian[RESISTANCE, RESISTANCE] = bias_decay, resistance_decay
-    noise[SOC, SOC] = _SOC_WANDER**2 * abs(moved)
-    noise[BIAS, BIAS] = 1 - bias_decay**2
-    noise[RESISTANCE, RESISTANCE] = setup.resistance_share**2 * (1 - resistance_decay**2)
-    noise[SERIES, SERIES] = setup.series_share**2 * abs(moved)
-    noise[CAPACITY, CAPACITY] = _CAPACITY_WANDER**2 * abs(moved)
-    noise[SIZE, SIZE] = setup.least[one] ** 2 * span_s / _SIZE_S
+        decays[row] = 1.0
+        covariance[SOC, row] += moved * covariance[CAPACITY, row] + by_size * covariance[SIZE, row]
+    for row in range(STATES):
+        covariance[row, SOC] += moved * covariance[row, CAPACITY] + by_size * covariance[row, SIZE]
+    decays[BIAS], decays[RESISTANCE] = bias_decay, resistance_decay
+    noise[SOC] = _SOC_WANDER**2 * abs(moved)
+    noise[BIAS] = 1 - bias_decay**2
+    noise[RESISTANCE] = setup.resistance_share**2 * (1 - resistance_decay**2)
+    noise[SERIES] = setup.series_share**2 * abs(moved)
+    noise[CAPACITY] = _CAPACITY_WANDER**2 * abs(moved)
+    noise[SIZE] = setup.least[one] ** 2 * span_s / _SIZE_S
     if effect == ANYTHING:  # while no model fits, the SOC grows less sure, which lets one fit again
-        noise[SOC, SOC] += _LOST_SOC**2 * (1 - bias_decay)
-    predict(covariance, jacobian, noise)
+        noise[SOC] += _LOST_SOC**2 * (1 - bias_decay)
+    predict_diagonal(covariance, decays, noise)
 
 
 @kernel
@@ -174,7 +177,7 @@ def correct_filter(
     work: Array,
 ) -> tuple[float, float]:
     """Takes in the block's voltage, unless it coasts. Gives the residual and its variance."""
-    gradient, gain, effect = work[-2], work[-1], setup.effects[one]
+    gradient, gain, effect = work[GRADIENT], work[3], setup.effects[one]
     gradient[BIAS], gradient[RESISTANCE], gradient[SERIES], noise, shared_soc = allowance
     gradient[RESISTANCE] += block[ADDED + one]
     leak_a = mean[SIZE] if effect == LEAK else 0.0

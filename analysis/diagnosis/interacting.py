@@ -18,6 +18,7 @@ from analysis.diagnosis.evidence import Evidence
 from analysis.diagnosis.fault_filter import (
     ANYTHING,
     BIAS,
+    GRADIENT,
     LEAK,
     LOSS,
     MISSING,
@@ -25,6 +26,7 @@ from analysis.diagnosis.fault_filter import (
     SIZE,
     SOC,
     STATES,
+    WORK_ROWS,
     Setup,
     advance_filter,
     allowance_for,
@@ -41,7 +43,7 @@ _NEGLIGIBLE = 1e-5  # a smaller share of a mixture is left out
 _TOO_SMALL = 2.0  # log odds that a fault loses at each step while its size is under the least
 _TAIL = 12.0  # degrees of freedom of the residuals: real ones have heavy tails
 # A drift counts as a fault only once it amounts to this share of the capacity.
-_LEAST_LOST, _LEAST_LEAKED = 0.06, 0.02
+_LEAST_LOST, _LEAST_LEAKED = 0.1, 0.02
 _NO_FIT = 3.5  # unknown is as likely as a model that misses by this many standard deviations
 _NOISE_WINDOW = 100.0  # steps over which the size of the residuals is learnt
 _LEAST_MISFIT, _MOST_MISFIT = 0.1, 9.0
@@ -78,7 +80,7 @@ def _run(setup: Setup, state: State, blocks: Array, evidence: Evidence) -> None:
     count, probabilities = len(setup.effects), state.probabilities
     means, covariances = np.zeros((count, STATES)), np.zeros((count, STATES, STATES))
     chances, scores, surprises = np.zeros(count), np.zeros(count), np.zeros(count)
-    work = np.zeros((2 * STATES + 2, STATES))
+    work = np.zeros((WORK_ROWS, STATES))
     for step in range(len(blocks)):
         block, leader = blocks[step], 0
         for one in range(count):
@@ -101,7 +103,7 @@ def _run(setup: Setup, state: State, blocks: Array, evidence: Evidence) -> None:
             scores[one] = _score(surprises[one], variance, state.misfit[0], mean[SIZE], least)
             _keep(state, one, mean, covariance)
             if probabilities[one] < 0.01 or not state.proven[one]:
-                state.proven[one] = _is_proven(setup.effects[one], mean, work[-2])
+                state.proven[one] = _is_proven(setup.effects[one], mean, work[GRADIENT])
             evidence.residual_v[step, one], evidence.size[step, one] = residual_v, mean[SIZE]
         evidence.soc[step] = means[leader, SOC]
         evidence.judged[step] = not (frozen or _is_near_empty(setup, state, leader, block))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.diagnosis.bank import UNKNOWN
+from analysis.diagnosis.bank import SOFT_SHORT, UNKNOWN
 from analysis.run import Array
 
 _SOME_FAULT = -1  # whichever leads when the dwell time is up
@@ -47,6 +47,7 @@ class Verdicts:
                     self._held_s, self._held_blocks = 0.0, 0
                     break
                 if self._has_dwelt(candidate, judged_s[step]):
+                    best = best if sure[step] else self._gravest(probability[step])
                     self._declare(best, float(time_s[step]), probability[step], size[step])
                     declared[step:] = best
         confirmed = np.flatnonzero(sure & (likeliest == self.declared))
@@ -59,6 +60,12 @@ class Verdicts:
         if self.declared == 0:
             return _SOME_FAULT if is_unsound else None
         return best if is_sure and (best != self.declared or self.events[-1].alternatives) else None
+
+    def _gravest(self, probability: Array) -> int:
+        """Among faults that cannot be told apart, a leak is named first, since it can end in a fire."""
+        if SOFT_SHORT in self._names and probability[self._names.index(SOFT_SHORT)] >= _STILL_POSSIBLE:
+            return self._names.index(SOFT_SHORT)
+        return int(probability[1:].argmax()) + 1
 
     def _has_dwelt(self, candidate: int, span_s: float) -> bool:
         if candidate != self._candidate:
