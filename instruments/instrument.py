@@ -64,6 +64,11 @@ class Instrument(ABC):
         return self.link.is_open and self._verified_opening == self.link.openings
 
     @property
+    def is_in_reach(self) -> bool:
+        """It is connected, and answered when it was last asked."""
+        return self.connected and self.link.in_step
+
+    @property
     def protections(self) -> tuple[str, ...]:
         """What the instrument, as now armed, would do for the cell if the PC died."""
         return ()
@@ -150,7 +155,7 @@ class Switched(Instrument):
     def switch_off(self) -> None:
         with self.link.lock:
             self._on = False
-            if self.connected and self.link.in_step:
+            if self.is_in_reach:
                 with suppress(LinkError):  # the port may have come back since, and only need reopening
                     return self._switch_off()
             # An instrument whose replies are lost may still hear, so tell it before asking anything.

@@ -27,6 +27,8 @@ __all__ = [
     "roles_of",
 ]
 
+OVERSHOOT_K = 3.0  # a chamber that is set to the end of its range swings past it
+
 
 class Mode(StrEnum):
     """What a load holds constant."""
@@ -83,7 +85,6 @@ class PowerInstrument(Switched):
 
 class Load(PowerInstrument):
     modes: ClassVar[frozenset[Mode]] = frozenset(Mode)
-    limits_current_in_cv: ClassVar[bool] = False
     max_resistance_ohm: ClassVar[float] = 4000.0
 
     def discharge(self, mode: Mode, level: float) -> None:
@@ -170,7 +171,7 @@ class Chamber(Switched, Thermometer):
     def set_temperature(self, temperature_c: float) -> None:
         """Regulates to this temperature, switching the output on."""
         with self.link.lock:
-            self._require_within("temperature", temperature_c, *self._bounds_c(self.cutoffs), "°C")
+            self._require_within("temperature", temperature_c, *self._bounds_c(self.cutoffs, 0.0), "°C")
             self._ensure_armed()
             self._set_temperature(temperature_c)
             self.set_point_c, self._on = temperature_c, True
@@ -185,11 +186,12 @@ class Chamber(Switched, Thermometer):
             self._ensure_connected()
             return self._read_probe_c()
 
-    def _bounds_c(self, cutoffs: Cutoffs) -> tuple[float, float]:
+    def _bounds_c(self, cutoffs: Cutoffs, beyond_k: float = OVERSHOOT_K) -> tuple[float, float]:
+        """Its alarm levels: the cut-offs, or at most `beyond_k` outside its range of set points."""
         low_c, high_c = cutoffs.min_temperature_c, cutoffs.max_temperature_c
         return (
-            self.min_temperature_c if low_c is None else max(low_c, self.min_temperature_c),
-            self.max_temperature_c if high_c is None else min(high_c, self.max_temperature_c),
+            max(self.min_temperature_c - beyond_k, -math.inf if low_c is None else low_c),
+            min(self.max_temperature_c + beyond_k, math.inf if high_c is None else high_c),
         )
 
     @abstractmethod

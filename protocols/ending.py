@@ -66,6 +66,8 @@ class Ends:
             return "current"
         # The low levels of a wave are no taper.
         can_taper = step.is_clamped or self._action.wave is None
+        if self._action.wave is None:  # a source-measure unit drains a cell that is already above its level
+            current_a = set_point.direction * sample.current_a
         if current_a <= self.low_a and can_taper and step.time_s - step.driven_since_s >= RAMP_S:
             return "current"
         if sample.temperature_c <= self.low_c or sample.temperature_c >= self.high_c:

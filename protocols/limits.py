@@ -23,10 +23,10 @@ class CellLimits(BaseModel):
     )
     # A cell fitted from data alone has no current limits, and cannot drive hardware.
     max_charge_current_a: PositiveFloat | None = Field(
-        default=None, title="Most charge current (A)", description="Needed to drive hardware."
+        default=None, title="Highest charge current (A)", description="Needed to drive hardware."
     )
     max_discharge_current_a: PositiveFloat | None = Field(
-        default=None, title="Most discharge current (A)", description="Needed to drive hardware."
+        default=None, title="Highest discharge current (A)", description="Needed to drive hardware."
     )
     max_temperature_c: float | None = Field(
         default=None,
@@ -38,6 +38,13 @@ class CellLimits(BaseModel):
         title="Lowest charging temperature (°C)",
         description="If given, charging needs a thermometer.",
     )
+    max_temperature_rise_k: PositiveFloat = Field(
+        default=5.0,
+        le=30,
+        title="Fastest warming (K in 30 s)",
+        description="A faster rise trips. A discharge above about 5C may need more.",
+        json_schema_extra={"advanced": True},
+    )
     max_step_time_h: PositiveFloat = Field(
         default=100.0,
         title="Longest step (h)",
@@ -46,7 +53,7 @@ class CellLimits(BaseModel):
     )
     max_step_charge_ah: PositiveFloat | None = Field(
         default=None,
-        title="Most charge in a step (Ah)",
+        title="Largest charge in a step (Ah)",
         description="Net; 1.3 times the nominal capacity if not given.",
         json_schema_extra={"advanced": True},
     )

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from protocols.limits import CellLimits
+from protocols.limits import STEP_CHARGE_PER_NOMINAL, CellLimits
 
 # A trip lies this far beyond the operating limit.
 OVER_VOLTAGE_MARGIN_V = 0.03
@@ -20,7 +20,10 @@ FOLLOW_SHARE, FOLLOW_A = 0.1, 0.03
 REGULATING_V = 0.03  # this close to its voltage bound, an instrument rightly passes less current
 AGREE_V, LEADS_OHM = 0.1, 0.1
 PERSIST_S, PERSIST_SAMPLES = 2.0, 3  # an instrument gets this long to settle
-RISE_K, RISE_WINDOW_S = 5.0, 30.0
+METER_LAG_S = 1.0  # a meter may show the current of this long ago
+RISE_WINDOW_S = 30.0
+RISE_FROM_C = 20.0  # a cold plate springs back to about this when its chamber goes off
+EXCUSED_SAMPLES = 6  # below the lower trip level without a recovery; a step takes two to end
 
 USUAL_VOLTAGE_V = (2.0, 4.45)
 USUAL_TEMPERATURE_C = (0.0, 60.0)  # the least for charging, and the most
@@ -72,6 +75,10 @@ def _current_trip_a(limit_a: float | None) -> float:
     return math.inf if limit_a is None else limit_a * (1 + CURRENT_MARGIN_SHARE) + CURRENT_MARGIN_A
 
 
+def _tolerance_a(wanted_a: float) -> float:
+    return FOLLOW_A + FOLLOW_SHARE * abs(wanted_a)
+
+
 @dataclass(frozen=True)
 class TripLevels:
     """The operating limits with their margins; infinite where the cell file gives none."""
@@ -119,6 +126,9 @@ class SafetyMonitor:
         self.trip = TripLevels.beyond(limits)
         self._has_thermometer = has_thermometer
         self._overshoot_v = math.inf
+        self._excused_samples = 0
+        self._wanted_a = math.nan
+        self._replaced_a: deque[tuple[float, float]] = deque(maxlen=100)  # set points, with their last times
         self._not_following = _Persistence()
         self._disagreeing = _Persistence()
         self._temperatures: deque[tuple[float, float]] = deque()
@@ -147,13 +157,26 @@ class SafetyMonitor:
             or self._check_instruments(time_s, reading, demand)
         )
 
-    def check_step(self, passing_s: float, net_ah: float) -> Breach | None:
-        """`passing_s` is how long this step has passed current, and `net_ah` how much."""
+    def check_in_part(self, time_s: float, reading: Measurement, demand: Demand) -> Breach | None:
+        """For while an instrument is out of reach, when NaN is a reading that could not be taken."""
+        if not math.isnan(reading.voltage_v):
+            current_a = 0.0 if math.isnan(reading.current_a) else reading.current_a
+            if breach := self._check_electrical(reading._replace(current_a=current_a), demand, False):
+                return breach
+        return None if math.isnan(reading.temperature_c) else self.check_thermal(time_s, reading, demand)
+
+    def check_step(self, passing_s: float, net_ah: float, piled_ah: float = 0.0) -> Breach | None:
+        """How long this step has passed current, how much, and the charge piled up over all steps."""
         limits = self.limits
         if passing_s > limits.step_time_limit_s * (1 + CURRENT_MARGIN_SHARE):
             return self._beyond("max_step_time_h", "this step's time", passing_s / 3600, "h")
         if abs(net_ah) > (bound_ah := limits.step_charge_limit_ah) * (1 + CURRENT_MARGIN_SHARE):
             return self._beyond("max_step_charge_ah", "this step's charge", abs(net_ah), "Ah", bound_ah)
+        bound_ah = max(bound_ah, STEP_CHARGE_PER_NOMINAL * limits.nominal_capacity_ah)
+        if piled_ah > bound_ah * (1 + CURRENT_MARGIN_SHARE):
+            return self._beyond(
+                "max_step_charge_ah", "the charge of the last steps", piled_ah, "Ah", bound_ah
+            )
         return None
 
     def check_demand(self, demand: Demand, temperature_c: float) -> Breach | None:
@@ -192,10 +215,14 @@ class SafetyMonitor:
             return self._beyond("max_charge_current_a", "the charge current", current_a, "A")
         if -current_a > trip.max_discharge_current_a:
             return self._beyond("max_discharge_current_a", "the discharge current", -current_a, "A")
+        if voltage_v >= trip.min_voltage_v:
+            self._excused_samples = 0
+        is_excused = at_own_end and self._excused_samples < EXCUSED_SAMPLES
         if voltage_v >= self.limits.min_voltage_v:
             self._overshoot_v = math.inf
-        elif at_own_end and voltage_v > min(NO_CELL_V, trip.min_voltage_v / 2):
+        elif is_excused and voltage_v > min(NO_CELL_V, trip.min_voltage_v / 2):
             self._overshoot_v = voltage_v  # the cell may climb back from here
+            self._excused_samples += 1
         elif voltage_v < trip.min_voltage_v and (
             demand.current_a < 0 or voltage_v < self._overshoot_v - UNDER_VOLTAGE_MARGIN_V
         ):
@@ -218,22 +245,32 @@ class SafetyMonitor:
         while len(history) > 2 and history[1][0] <= time_s - RISE_WINDOW_S:
             history.popleft()
         then_s, then_c = history[0]
-        rise_k = temperature_c - max(then_c, demand.chamber_c)
-        allowed_k = RISE_K * max(1.0, (time_s - then_s) / RISE_WINDOW_S)
+        rise_k = temperature_c - max(then_c, demand.chamber_c, RISE_FROM_C)
+        allowed_k = self.limits.max_temperature_rise_k * max(1.0, (time_s - then_s) / RISE_WINDOW_S)
         if rise_k > allowed_k:
-            message = f"the cell warmed by {rise_k:.1f} K in {time_s - then_s:.0f} s"
+            message = (
+                f"the cell warmed by {rise_k:.1f} K in {time_s - then_s:.0f} s, above "
+                f"max_temperature_rise_k ({self.limits.max_temperature_rise_k:g} K in {RISE_WINDOW_S:g} s)"
+            )
             return Breach("temperature rise", message, rise_k, allowed_k)
         return None
 
+    def _strays(self, time_s: float, reading: Measurement, demand: Demand) -> bool:
+        current_a, wanted_a = reading.current_a, demand.current_a
+        if wanted_a != self._wanted_a:
+            self._replaced_a.append((time_s, self._wanted_a))
+            self._wanted_a = wanted_a
+        if not abs(current_a - wanted_a) > _tolerance_a(wanted_a):
+            return False
+        levels_a = [wanted_a, *(old_a for last_s, old_a in self._replaced_a if time_s - last_s < METER_LAG_S)]
+        if wanted_a and math.copysign(1.0, wanted_a) * (demand.bound_v - reading.voltage_v) <= REGULATING_V:
+            levels_a.append(-wanted_a)  # to hold its voltage, a source-measure unit may even reverse
+        low_a, high_a = min(levels_a), max(levels_a)
+        return not low_a - _tolerance_a(low_a) <= current_a <= high_a + _tolerance_a(high_a)
+
     def _check_instruments(self, time_s: float, reading: Measurement, demand: Demand) -> Breach | None:
         voltage_v, current_a, wanted_a = reading.voltage_v, reading.current_a, demand.current_a
-        tolerance_a = FOLLOW_A + FOLLOW_SHARE * abs(wanted_a)
-        strays = abs(current_a - wanted_a) > tolerance_a
-        if strays and wanted_a:
-            sign = math.copysign(1.0, wanted_a)
-            at_bound = sign * (demand.bound_v - voltage_v) <= REGULATING_V
-            strays = not (at_bound and -tolerance_a <= sign * current_a <= abs(wanted_a))
-        if self._not_following.lasts(strays, time_s):
+        if self._not_following.lasts(self._strays(time_s, reading, demand), time_s):
             message = f"the current is {current_a:.3f} A but was set to {wanted_a:.3f} A; check the leads"
             return Breach("set point", message, current_a, wanted_a)
         differ = abs(voltage_v - reading.second_voltage_v) > AGREE_V + LEADS_OHM * abs(current_a)

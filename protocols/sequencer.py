@@ -20,6 +20,8 @@ SHARP_LEVEL_S = 2.0
 # A cell that has not settled by then needs a person's decision.
 SETTLING_PATIENCE_S = 6 * 3600.0
 CHARGER_RUNNING_A = 0.02
+# Over months, two meters that differ and a supply's bleeder must not look like charge piling up in the cell.
+DISCHARGE_CREDIT, LEAK_C_RATE = 2.0, 0.01
 
 
 class Sequencer:
@@ -36,6 +38,7 @@ class Sequencer:
         self.deadline_s = 0.0  # when a sample is needed for a reason other than the period
         self._longest_period_s = period_s
         self._telling_change_a = program.limits.nominal_capacity_ah / 5  # large enough to show a resistance
+        self._leak_ah_per_s = LEAK_C_RATE * program.limits.nominal_capacity_ah / 3600
         self._measuring = measuring_paths(program)
         self._arm()
         self.set_point = SetPoint() if self.finished else self._drive.set_point()
@@ -151,6 +154,8 @@ class Sequencer:
         else:
             state.discharge_ah -= moved_ah
             state.discharge_wh -= moved_wh
+            moved_ah *= DISCHARGE_CREDIT
+        state.piled_ah = max(state.piled_ah + moved_ah - self._leak_ah_per_s * dt_s, 0.0)
         return dt_s
 
     def _end_met(self, sample: Sample, dt_s: float) -> str:

@@ -59,6 +59,7 @@ class State:
     discharge_ah: float = 0.0
     charge_wh: float = 0.0
     discharge_wh: float = 0.0
+    piled_ah: float = 0.0  # put in over any number of steps, and not accounted for since
 
     # The net charge at moments that later ones are measured from.
     cycle_start_ah: float = 0.0

@@ -19,6 +19,7 @@ MAX_AGE_S = 7.0  # three missed lines
 DIRECTIONS = {1: 1, 8: 1, 9: 1, 2: -1, 12: -1}  # charge and trickle; discharge. The current is unsigned.
 WAITING_STATES = (3, 4, 11)
 FINISHED_STATE, ERROR_STATE = 6, 7
+ALARM = "may still be charging (if you have stopped it, resume)"
 
 
 class IChargerSettings(Settings):
@@ -99,7 +100,7 @@ class ICharger(ManualCharger, Thermometer):
         """An idle charger may be silent, so an open port is all that can be checked."""
         self._stream = LineStream(self.link, parse_line, MAX_AGE_S, skip_first=False)
         if self.program is Program.RUNNING and self._stream.latest(MAX_AGE_S) is None:
-            raise NoReply(f"{self.link.label} is still silent, and may still be charging")
+            raise NoReply(f"{self.link.label} is still silent, and {ALARM}")
         return Identity("Junsi", f"iCharger {self.settings.model}")
 
     def _latest(self) -> LogLine | None:
@@ -109,6 +110,6 @@ class ICharger(ManualCharger, Thermometer):
             line = self._stream.latest(self.settings.timeout_s if was_running else 0.0)
             if line is None and was_running:
                 self.link.in_step = False
-                raise NoReply(f"{self.link.label} fell silent, and may still be charging")
+                raise NoReply(f"{self.link.label} fell silent, and {ALARM}")
             self.program = line.program if line else Program.SILENT
             return line

@@ -22,7 +22,6 @@ class Keithley(ScpiInstrument, Load, Charger):
     emulator = "instruments.emulators.keithley:Keithley2450Emulator"
     settings_model = SensingSettings
     sees_cell_when_off = False
-    limits_current_in_cv = True
     modes: ClassVar = frozenset({Mode.CURRENT, Mode.VOLTAGE})
 
     settings: SensingSettings

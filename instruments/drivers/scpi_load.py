@@ -20,6 +20,7 @@ class ScpiLoad(ScpiInstrument, Load):
     sense_header: ClassVar[str]
     range_header: ClassVar[str]
     low_range_a: ClassVar[float]
+    limits_current_in_cv: ClassVar[bool] = False
 
     settings: SensingSettings
     _mode = Mode.CURRENT

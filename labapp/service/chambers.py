@@ -25,6 +25,7 @@ class ChamberClaims:
         self.name = name
         self.lock = threading.RLock()
         self.set_point_c: float | None = None  # as long as any channel asks for it
+        self.may_be_on = False  # from being set until it has confirmed that it is off
         self._claims: dict[str, _Claim] = {}
 
     @property

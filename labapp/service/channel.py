@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 IDLE_PERIOD_S, UNREACHABLE_PERIOD_S = 1.0, 5.0
 STALL_S = 60.0  # longer than any run of time-outs
+RECONNECTING_STALL_S = 600.0  # the outputs are off, and a slow logger is given minutes to speak
 KEPT_ENDINGS = 100
 
 
@@ -60,12 +61,16 @@ class Channel:
 
     @property
     def may_be_on(self) -> bool:
-        return self.station is not None and bool(self.station.wiring.maybe_on)
+        return self.station is not None and (
+            bool(self.station.wiring.maybe_on) or self.station.is_chamber_astray
+        )
 
     @property
     def is_stalled(self) -> bool:
-        is_driving = self.is_active and self.run is not None and not self.run.ending
-        return is_driving and time.monotonic() - self._heard_s > STALL_S
+        run = self.run
+        if not (self.is_active and run) or run.ending:
+            return False
+        return time.monotonic() - self._heard_s > (RECONNECTING_STALL_S if run.lost_link else STALL_S)
 
     def status(self) -> Message:
         return channel_status(self)
@@ -116,8 +121,11 @@ class Channel:
     def enqueue(self, name: str, request: RunRequest) -> Message:
         if not (self.is_active and self.run):
             return self.start(request)
+        if self.run.plan.is_manual:  # only a stop ends it, and a stop must not switch anything on
+            raise ValueError(f"channel {self.name} is under manual control: stop that, and then start")
         self.queued.append((name, request))
         self.run.event("command", f"Queued: {name}, to {request.output}")
+        self._record_queue()
         return self._started(request.output) | {"run": None, "queued": True, "warnings": ()}
 
     def control(self, action: str, arguments: Message) -> None:
@@ -182,11 +190,17 @@ class Channel:
         self.station, self.outcome, self.problem, self.estimates = run.station, None, None, {}
         self.run, self.is_active = run, True
 
+    def _record_queue(self) -> None:
+        """The queue ends with the service, so a run that is continued must say what it has lost."""
+        if self.run and self.is_active:
+            self.run.recorder.batch.facts["queue"] = [name for name, _ in self.queued]
+
     def _unqueue(self, index: int) -> None:
         if not 0 <= index < len(self.queued):
             raise ValueError(f"channel {self.name} has only {len(self.queued)} queued protocols")
         name, request = self.queued[index]
         del self.queued[index]
+        self._record_queue()
         if self.run:
             self.run.event("command", f"Taken off the queue: {name}, to {request.output}")
 
@@ -195,6 +209,8 @@ class Channel:
             return
         if self.station and not self.config.virtual:
             self.station.wiring.maybe_on = {}  # the person has seen to them
+            if self.station.is_chamber_astray:
+                self.station.claims.may_be_on = False
             for instrument in self.station.wiring.instruments.all:
                 with suppress(InstrumentError):
                     instrument.clear_fault()
@@ -216,6 +232,8 @@ class Channel:
     def _idle(self) -> None:
         if self.station and not self.config.virtual and not self._wake.is_set():
             self.problem = look_at_idle(self.station.wiring)
+            if self.station.is_chamber_astray:
+                self.station.leave_chamber()
         self._wake.wait(UNREACHABLE_PERIOD_S if self.problem and not self.may_be_on else IDLE_PERIOD_S)
 
     def _advance(self, wake: threading.Event | None = None) -> None:
@@ -263,6 +281,7 @@ class Channel:
                 request, last.station.saved_cell() if request.cell == last.plan.request.cell else None
             )
             self.queued.popleft()
+            self._record_queue()
         except Exception as error:
             assert self.outcome
             message = f"{self.outcome.message}. The queued {name} did not start: {error}"

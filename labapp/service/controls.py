@@ -29,7 +29,11 @@ def pause(run: Run, reason: str = "a person paused it") -> None:
 def resume(run: Run) -> None:
     if run.recorder.writer.failure:
         raise ValueError(f"the journal still cannot be written: {run.recorder.writer.failure}")
-    if run.pause_reason:
+    charger = run.wiring.manual_charger
+    if charger and _is_charger_running(run) and not charger.is_in_reach:
+        run.event("resume", f"A person confirmed that {charger.name} has been stopped")
+        charger.clear_fault()
+    elif run.pause_reason:
         run.event("resume", "Resumed")
         run.resume()
     elif run.sequencer.prompt:
@@ -131,8 +135,7 @@ def found_fault(run: Run, message: str) -> None:
 def _as_note(text: str) -> str:
     if len(text) > MAX_NOTE_CHARACTERS:
         raise ValueError(f"a note holds at most {MAX_NOTE_CHARACTERS} characters")
-    # HDF5 text ends at a NUL, and SQLite refuses half a surrogate pair.
-    return text.replace("\0", "").encode(errors="replace").decode()
+    return text
 
 
 def _changed_course(run: Run, message: str) -> None:

@@ -36,4 +36,6 @@ def breach_of(
             f"the load reached its cut-off of {level_v:g} V, below min_voltage_v, or was switched off by hand"
         )
         return Breach("min_voltage_v", message, level_v, monitor.limits.min_voltage_v)
-    return monitor.check_step(sequencer.step_time_s, sequencer.step_ah) if wiring.demand.current_a else None
+    if not wiring.demand.current_a:
+        return None
+    return monitor.check_step(sequencer.step_time_s, sequencer.step_ah, sequencer.state.piled_ah)

@@ -54,6 +54,8 @@ def manual(
     run.sequencer.jump("1" if chamber_c is None else "2")
     setting = power_step if role in DIRECTIONS else f"{value} °C"
     run.event("command", f"Manual: {role} {f'on: {setting}' if on else 'off'}")
+    if role == "chamber" and not on:
+        run.let_go_of_chamber()
     run.hurry()
 
 

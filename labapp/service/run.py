@@ -72,7 +72,7 @@ class Run:
         self._origin_s = self.pace.now_s() - self.time_s
         self._wall_offset_s = self.pace.unix_s() - self.time_s
         self._due_s = self._full_reading_due_s = self.time_s
-        self._retry_s, self._lost_at_s = FIRST_RETRY_S, 0.0
+        self._retry_s, self._retry_due_s, self._lost_at_s = FIRST_RETRY_S, 0.0, 0.0
         self._commanded: SetPoint | None = None
         self._chamber_c: float | None = None
         self._described_step = self.sequencer.place.step_count
@@ -118,7 +118,9 @@ class Run:
         self._due_s = min(self._due_s, self.time_s + FOLLOW_UP_S)
 
     def event(self, kind: str, message: str) -> None:
-        self.recorder.batch.events.append((self.time_s, self.pace.unix_s(), kind, message))
+        # HDF5 text ends at a NUL, and SQLite refuses half a surrogate pair.
+        text = message.replace("\0", "").encode(errors="replace").decode()
+        self.recorder.batch.events.append((self.time_s, self.pace.unix_s(), kind, text))
 
     def alert(self, kind: str, title: str, message: str) -> None:
         """An event that someone away from the bench should hear of."""
@@ -138,6 +140,12 @@ class Run:
     def resume(self) -> None:
         self.pause_reason = None
         self._interrupt()
+
+    def let_go_of_chamber(self) -> None:
+        """At once, since no set point is followed during a pause or a lost link."""
+        self._chamber_c = None
+        with self._coping():
+            self.station.set_chamber(None)
 
     def end(self, status: str, message: str) -> None:
         """Switches everything off."""
@@ -299,13 +307,22 @@ class Run:
             self.alert("link", "link lost", f"Link lost: {error}. The test waits for it.{maybe_on}")
             self._interrupt()
             self._retry_s, self._lost_at_s = FIRST_RETRY_S, self.time_s
-        self._due_s = self._now_s() + self._retry_s
+        self._retry_due_s = self._now_s() + self._retry_s
+        self._due_s = min(self._retry_due_s, self.time_s + self.plan.request.period_s)
         self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
 
     def _reconnect(self) -> None:
+        """Meanwhile the instruments that still answer watch the cell, as the lost one may be on."""
+        self.wiring.expect_chamber(self.station.claims.set_point_c)
+        reading = self.wiring.measure_in_reach()
+        if breach := self.monitor.check_in_part(self.time_s, reading, self.wiring.demand):
+            self._trip(breach)
+            return
+        if self.time_s < self._retry_due_s - 1e-6:
+            self._due_s = min(self._retry_due_s, self.time_s + self.plan.request.period_s)
+            return
         if self.wiring.maybe_on:
             self.wiring.switch_off()
-        self.wiring.feed_watchdog()
         self._arm_again()
         self.lost_link = None
         gap_s = self._now_s() - self._lost_at_s
@@ -328,6 +345,6 @@ class Run:
         self.wiring.arm(self.monitor.trip, self.plan.cell.nominal_capacity_ah)
         with self.station.claims.lock:
             self.wiring.arm_chamber(self.station.claims.hottest_c)
-            if self._chamber_c is not None:
+            if self._chamber_c is not None or self.station.is_chamber_astray:
                 self.station.set_chamber(self._chamber_c)
         self._due_s = self._now_s() + FOLLOW_UP_S

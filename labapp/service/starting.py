@@ -69,6 +69,9 @@ def continue_run(station: Station, recorder: Recorder, facts: dict[str, Any]) ->
     with _armed(station, plan) as monitor:
         run = Run(station, plan, monitor, recorder, notifier, secrets.token_hex(8), checkpoint)
     run.event("gap", f"Continued after an interruption; a gap of {gap_s:.1f} s is not integrated over")
+    if names := facts.get("queue"):
+        run.event("warning", f"The interruption emptied the queue; queue these again: {', '.join(names)}")
+        recorder.batch.facts["queue"] = []
     if (identities := _identities(station)) != facts["setup"]["instruments"]:
         run.event("warning", f"The instruments are not those of the start. They are now:\n{identities}")
     return run

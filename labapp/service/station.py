@@ -20,6 +20,11 @@ class Station:
     claims: ChamberClaims = field(default_factory=lambda: ChamberClaims("chamber"))
     plant: Any = None  # the simulated cell, on the virtual bench
 
+    @property
+    def is_chamber_astray(self) -> bool:
+        """No channel needs it, and it has not confirmed that it is off."""
+        return self.claims.may_be_on and self.claims.set_point_c is None
+
     def set_chamber(self, temperature_c: float | None) -> None:
         """None lets go of it. Raises ChamberConflict if another channel needs it otherwise."""
         claims, chamber = self.claims, self.wiring.chamber
@@ -27,22 +32,24 @@ class Station:
         with claims.lock:
             claims.ask_for(self.wiring.channel, temperature_c)
             if temperature_c is not None:
+                claims.may_be_on = True
                 chamber.set_temperature(temperature_c)
             elif claims.set_point_c is None:
                 chamber.switch_off()
+                claims.may_be_on = False
 
     def leave_chamber(self) -> dict[str, str]:
         """The last channel to need the chamber switches it off. Returns why that failed."""
         claims, wiring = self.claims, self.wiring
         with claims.lock:
-            was_on = claims.set_point_c is not None
             claims.leave(wiring.channel)
             wiring.expect_chamber(None)
             if wiring.chamber is None or claims.set_point_c is not None:
                 return {}
             wiring.chamber_is_on = False
             failures = wiring.bench.switch_off([wiring.chamber.name])
-        return failures if was_on else {}
+            claims.may_be_on &= bool(failures)
+            return failures if claims.may_be_on else {}
 
     def saved_cell(self) -> dict[str, Any] | None:
         """Enough of a simulated cell to carry on after a restart."""

@@ -100,7 +100,7 @@ def _instruments(channel: "Channel", wiring: Wiring | None) -> Message:
         if wiring:
             instrument: Instrument = getattr(wiring, role)
             panel["identity"] = instrument.identity and str(instrument.identity)
-            panel["connected"] = instrument.connected and instrument.link.in_step
+            panel["connected"] = instrument.is_in_reach
             panel |= _values(channel, wiring, role)
         panels[role] = panel
     return panels

@@ -17,6 +17,7 @@ SECOND_PROBES = ("sink", "second")
 NO_READING = Reading(math.nan, 0.0, False)
 # A load that is off has reached its cut-off only if the cell's resistance can explain that.
 HIGHEST_RESISTANCE_OHM_AH, CUT_OFF_REACH_V = 1.0, 0.3
+STEEPEST_FALL_V = 0.8  # between two samples at one current
 
 
 def _finite(value: float) -> float | None:
@@ -70,9 +71,16 @@ class Wiring:
         return self._watcher is not None and self.last.voltage_v < self._cutoffs.min_voltage_v + 0.02
 
     def connect(self) -> None:
+        """Tries each, so that those that are back can watch the cell, and raises the first failure."""
+        failures = []
         for instrument in self.instruments.all:
-            if not (instrument.connected and instrument.link.in_step):
-                instrument.connect()
+            try:
+                if not instrument.is_in_reach:
+                    instrument.connect()
+            except InstrumentError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
 
     def equipment(self) -> Equipment:
         """With the ratings that the instruments gave on connecting."""
@@ -172,11 +180,24 @@ class Wiring:
         self.last = reading
         return reading
 
-    def feed_watchdog(self) -> None:
-        """For while another instrument is out of reach."""
-        if self.chamber:
+    def measure_in_reach(self) -> Measurement:
+        """Asks only the instruments that still answer, which also feeds the chamber's watchdog."""
+        readings, temperature_c = [], math.nan
+        for instrument in dict.fromkeys((self.load, self.charger)):
+            if instrument and instrument.is_in_reach:
+                with suppress(InstrumentError):
+                    readings.append(instrument.read())
+        if self.thermometer and self.thermometer.is_in_reach:
             with suppress(InstrumentError):
-                self._read_chamber()
+                temperature_c = self.thermometer.read_temperature_c()
+        if self.chamber and self.chamber.is_in_reach:
+            with suppress(InstrumentError):
+                self.chamber_c, self.chamber_is_on, _ = self.chamber.read()
+        seeing = [reading for reading in readings if not math.isnan(reading.voltage_v)]
+        main = max(seeing, key=lambda reading: reading.output_on, default=NO_READING)
+        current_a = main.current_a if main.output_on else math.nan
+        self.last = Measurement(main.voltage_v, current_a, temperature_c)
+        return self.last
 
     def _read_chamber(self) -> None:
         if self.chamber is None:
@@ -206,5 +227,9 @@ class Wiring:
                     self.fault = Breach("output", f"{instrument.name} has switched itself off")
 
     def _could_be_cut_off(self, rest_v: float) -> bool:
-        drop_v = -self.demand.current_a * HIGHEST_RESISTANCE_OHM_AH / self._capacity_ah + CUT_OFF_REACH_V
-        return self.set_point.direction == DISCHARGE and rest_v - drop_v <= self._cutoffs.min_voltage_v
+        resistance_ohm, wanted_a = HIGHEST_RESISTANCE_OHM_AH / self._capacity_ah, self.demand.current_a
+        from_rest_v = rest_v + wanted_a * resistance_ohm - CUT_OFF_REACH_V
+        change_a = min(wanted_a - self.last.current_a, 0.0)
+        from_last_v = self.last.voltage_v + change_a * resistance_ohm - STEEPEST_FALL_V
+        lowest_v = max(from_rest_v, from_last_v)
+        return self.set_point.direction == DISCHARGE and lowest_v <= self._cutoffs.min_voltage_v

@@ -141,7 +141,7 @@ class JournalWriter:
     def _write(self) -> None:
         try:
             _commit(self._database, self._unsaved)
-        except sqlite3.Error as error:
+        except Exception as error:  # if this thread ended, all later rows would be lost unnoticed
             self.failure = str(error)
             return
         self.saved_rows += len(self._unsaved.rows)

@@ -49,7 +49,7 @@ def prepare(
 def equipment_of(bench: "BenchConfig", channel: str | None = None) -> Equipment:
     """What a channel (by default the first) can do. Ratings are known only once it is connected."""
     from instruments.registry import find_driver
-    from instruments.roles import Chamber, Load, ManualCharger
+    from instruments.roles import Chamber, ManualCharger
 
     channel = channel or next(iter(bench.channels))
     drivers = {
@@ -57,15 +57,14 @@ def equipment_of(bench: "BenchConfig", channel: str | None = None) -> Equipment:
         for role, name in bench.channel(channel).roles.items()
     }
     load, charger, chamber = (drivers.get(role) for role in ("load", "charger", "chamber"))
-    # A load keeps its own low-voltage cut-off and a bound on its current only while it is told a current.
-    holds_voltage = load and issubclass(load, Load) and load.limits_current_in_cv
     return Equipment(
         load=load is not None,
         charger=charger is not None,
         chamber=chamber is not None,
         thermometer=bench.thermometer_of(channel) is not None,
         manual_charger=charger is not None and issubclass(charger, ManualCharger),
-        load_modes=frozenset({"current", "voltage"} if holds_voltage else {"current"}),
+        # A load keeps its own low-voltage cut-off, and a step's bound on its current, only in this mode.
+        load_modes=frozenset({"current"}),
         chamber_range_c=(
             (chamber.min_temperature_c, chamber.max_temperature_c)
             if chamber and issubclass(chamber, Chamber)

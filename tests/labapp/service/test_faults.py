@@ -151,8 +151,9 @@ def test_a_lost_link_pauses_backs_off_and_continues_without_integrating_the_gap(
     trial = Trial(tmp_path, CHARGE).advance(30)
     trial.bench.inject("load", "unplugged")
     assert (trial.advance(1).run.state, trial.rig.outputs_on) == ("reconnecting", 0)
-    tries = []
-    trial.advance(100, until=lambda: tries.append(trial.run.time_s))
+    tries, connect = [trial.run.time_s], trial.run.wiring.connect
+    trial.run.wiring.connect = lambda: tries.append(trial.run.time_s) or connect()
+    trial.advance(100)
     assert np.diff(tries)[:6] == pytest.approx([0.5, 1, 2, 4, 8, 10])
     trial.bench.heal()
     session = trial.finish()
