@@ -36,10 +36,10 @@ WEAR_NAMES = tuple(field.name for field in fields(Wear))
 FIRST_DOUBT, CYCLE_DOUBT, LOWEST, HIGHEST = np.transpose(
     [
         (0.08, 0.001, -0.2, 0.7),  # lithium lost, in capacities
-        (0.04, 0.004, 0.2, 1.02),  # active share
-        (0.2, 0.015, -0.3, 100),  # SEI, in resistances of the new cell
-        (0.01, 0.015, 0, 100),  # deposit layer, likewise
-        (0.02, 0.005, 0.2, 1.02),  # electrolyte share
+        (0.08, 0.003, 0.2, 1.02),  # active share
+        (0.2, 0.008, -0.3, 100),  # SEI, in resistances of the new cell
+        (0.01, 0.008, 0, 100),  # deposit layer, likewise
+        (0.02, 0.003, 0.2, 1.02),  # electrolyte share
         (0.08, 0.004, -1, 1),  # counted charge, in capacities
         (0.015, 0.004, -0.1, 0.1),  # further loss, likewise
     ]
@@ -51,6 +51,9 @@ LEAST_DEPTH = 0.1  # of the capacity, that a run must move
 _ERROR_LASTS_SOC = 0.3  # the error of the model is renewed by moving this much charge
 _ERROR_LASTS_S = 3000.0
 _QUICK_SHARE = 0.3  # of that error, which is new at every reading
+_NEARLY_EMPTY = 0.12
+_EMPTY_ERRORS = 5.0
+_RESISTANCE_STD = 0.01
 _TREND_GAIN = 0.2
 _MOST_STAGES = 40
 
@@ -86,9 +89,10 @@ class AgeingFilter:
         self._scatter(FIRST_DOUBT * self._units)
         self._trend = np.zeros(SIZE)  # by how much each cycle has lately outrun the ageing model
         self._error_v = float(np.hypot(model.voltage_error_v, UNSEEN_ERROR_V))
-        self._misplaced_ah = np.zeros(count)  # the OCV curves' own error, which no number of cycles lessens
-        add_noise(self._stream, self._misplaced_ah, CURVE_SOC_STD * ah)
-        self._misplaced_ah -= self._misplaced_ah.mean()
+        # Each particle's share of the model's own errors, which no number of cycles lessens.
+        self._bias = np.zeros(count)
+        add_noise(self._stream, self._bias, 1.0)
+        self._bias -= self._bias.mean()
 
     @property
     def wear(self) -> Wear:
@@ -113,9 +117,11 @@ class AgeingFilter:
     def quantities(self) -> dict[str, Array]:
         """Each particle's health and wear."""
         capacity_ah, resistance_ohm = self._predictor.health(self._particles)
-        capacity_ah += self._misplaced_ah
+        misplaced_ah = CURVE_SOC_STD * self._capacity_ah * self._bias
+        capacity_ah += misplaced_ah
+        resistance_ohm *= 1 - _RESISTANCE_STD * self._bias
         wears = self._particles[:COUNTING].copy()
-        wears[LITHIUM] -= self._misplaced_ah
+        wears[LITHIUM] -= misplaced_ah
         return {
             "capacity_ah": capacity_ah,
             "soh_capacity": capacity_ah / self._capacity_ah,
@@ -151,6 +157,8 @@ class AgeingFilter:
         age = (moved_soc / _ERROR_LASTS_SOC + np.cumsum(drive.dt_s) / _ERROR_LASTS_S)[rows]
         moments["kept"] = np.exp(-np.diff(age, prepend=-np.inf))
         moments["error_v"] = self._error_v * np.sqrt(1 - moments["kept"] ** 2 + _QUICK_SHARE**2)
+        # A nearly empty anode magnifies how unevenly it has worn, which the particles do not hold.
+        moments["error_v"][moments["negative_mean"] < _NEARLY_EMPTY] *= _EMPTY_ERRORS
         return moments
 
     def _correct(self, moments: Records) -> None:
@@ -169,7 +177,7 @@ class AgeingFilter:
                 return
 
     def _learn(self, change: Array, residuals_v: Array) -> None:
-        most = 3 * CYCLE_DOUBT * self._units
+        most = 5 * CYCLE_DOUBT * self._units
         self._trend += _TREND_GAIN * (np.clip(change, -most, most) - self._trend)
         self._trend[COUNTING] = 0.0
         if (

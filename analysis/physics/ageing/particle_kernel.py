@@ -23,6 +23,7 @@ MOMENT = record_type(
     "positive_mean",
     "positive_lead",  # of the surface over the mean
     "negative_lead",
+    "negative_mean",
     "negative_drive",
     "positive_drive",
     "electrolyte_v",
@@ -45,7 +46,7 @@ def trace(cells: Records, states: Records, wear: Array, dt_s: Array, flow_a: Arr
         moment = moments[k]
         spme.advance(cell, state, flow_a[k], moment.temperature_k, dt_s[k])
         load = spme.load_at(cell, state.salt, moment.current_a, moment.temperature_k)
-        moment.positive_mean = state.positive.mean
+        moment.negative_mean, moment.positive_mean = state.negative.mean, state.positive.mean
         moment.positive_lead = particle.surface(state.positive) - state.positive.mean
         moment.negative_lead = (particle.surface(state.negative) - state.negative.mean) * wear[ACTIVE]
         moment.negative_drive, moment.positive_drive = load.negative_drive * wear[ACTIVE], load.positive_drive
