@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QDialog, QVBoxLayout, QWidget
 from labapp.files.cell_file import Cell, load_cell, save_cell
 from labapp.files.output import file_stem
 from labapp.gui.form import SettingsForm
-from labapp.gui.widgets import Text, button, choose_output, row
+from labapp.gui.widgets import Text, button, choose_output, row, sentence
 from labapp.gui.workspace import Workspace
 from labapp.studies.running import validated
 
@@ -21,9 +21,8 @@ class CellDialog(QDialog):
         self._cell = None if new else workspace.cell
         path = workspace.cell_path
         self._path = path if path and not new and path.suffix.lower() != ".json" else None
-        self.form = SettingsForm(Cell, _FITS)
+        self.form = SettingsForm(Cell, _FITS, first="name")
         self.form.set_values(self._cell.model_dump(exclude=set(_FITS)) if self._cell else {"name": ""})
-        self.form.editors["name"].setFocus()
         self.problem = Text(mood="danger")
         self.save_button = button("Save" if self._path else "Save as…", self._save)
         self.save_button.setDefault(True)
@@ -52,7 +51,7 @@ class CellDialog(QDialog):
             save_cell(cell, path, overwrite=True)
             self._workspace.set_cell(path)
         except (ValueError, OSError) as error:
-            self.problem.setText(str(error))
+            self.problem.setText(sentence(str(error)))
         else:
             self.accept()
 

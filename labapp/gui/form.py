@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from html import escape
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -45,11 +46,17 @@ class SettingsForm(QWidget, Generic[M]):
     changed = Signal()
 
     def __init__(
-        self, model: type[M], leave_out: frozenset[str] = frozenset(), *, narrow: bool = False
+        self,
+        model: type[M],
+        leave_out: frozenset[str] = frozenset(),
+        *,
+        narrow: bool = False,
+        first: str = "",
     ) -> None:
         super().__init__()
         self._model = model
-        self._fields = {field.name: field for field in fields_of(model) if field.name not in leave_out}
+        fields = sorted(fields_of(model), key=lambda field: field.name != first)
+        self._fields = {field.name: field for field in fields if field.name not in leave_out}
         self.editors: dict[str, Any] = {}
         self._layout = QFormLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
@@ -109,7 +116,7 @@ class SettingsForm(QWidget, Generic[M]):
             )
             editor.setPlaceholderText("required" if field.required else "optional")
             editor.editingFinished.connect(self.changed)
-        editor.setToolTip(f"<p>{field.description or field.title}</p>")
+        editor.setToolTip(f"<p>{escape(field.description or field.title)}</p>")
         editor.setAccessibleName(field.title)
         self.editors[field.name] = editor
         self.set_values({field.name: field.default})

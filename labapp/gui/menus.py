@@ -47,7 +47,7 @@ def _open_one(window: "MainWindow", title: str) -> None:
 
 def _file_menu(menu: QMenu, window: "MainWindow") -> None:
     def choose() -> None:
-        window.open_files(choose_files(window, "Open or import", window.workspace.folder))
+        window.open_files(choose_files(window, "Open or import", window.workspace.data_folder))
 
     def fill_recent() -> None:
         recent.clear()
@@ -78,13 +78,12 @@ def _bench_menu(menu: QMenu, window: "MainWindow") -> None:
     def set_up(path: Path | None) -> None:
         from labapp.gui.bench_setup.dialog import BenchDialog
 
-        dialog = BenchDialog(path)
+        dialog = BenchDialog(path, window.workspace.folder)
         dialog.setParent(window, Qt.WindowType.Dialog)
         channels = window.connection.snapshot.bench.get("channels", {}).values()
         if window.workspace.bench_path and not any(channel["active"] for channel in channels):
-            window.connection.detach(
-                "The bench is released while it is set up."
-            )  # its service holds the ports
+            # Its service holds the ports.
+            window.connection.detach("The bench is released while it is set up.")
 
         def take_up_again() -> None:
             window.workspace.set_bench(dialog.saved_path or window.workspace.bench_path)
@@ -136,7 +135,7 @@ def _view_menu(menu: QMenu, window: "MainWindow") -> None:
     for dock, shortcut in zip(window.docks, ("F9", "F10"), strict=True):
         dock.toggleViewAction().setShortcut(shortcut)
         menu.addAction(dock.toggleViewAction())
-    _add(menu, "&Reset layout", lambda: window.restoreState(window.default_layout))
+    _add(menu, "&Reset layout", window.reset_layout)
     menu.addSeparator()
     themes = QActionGroup(menu)
     for theme in get_args(Theme):

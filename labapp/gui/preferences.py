@@ -15,6 +15,7 @@ class Preferences(BaseModel):
     theme: Theme = "system"
     geometry: str = ""  # Qt's own encodings, in hex
     docks: str = ""
+    docks_wanted: dict[str, bool] = {}
     folder: Path | None = None
     bench: Path | None = None
     cell: str = ""

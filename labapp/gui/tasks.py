@@ -11,7 +11,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QVBoxLayout, QWidget
 
 from analysis.progress import Cancelled, Progress
-from labapp.gui.widgets import Text, button, row
+from labapp.gui.widgets import Text, button, row, sentence
 
 _REPORT_PERIOD_S = 0.05
 
@@ -67,9 +67,7 @@ class TaskBar(QWidget):
 
     def show_error(self, message: str) -> None:
         self.cancel()
-        self.message.say(
-            message[:1].upper() + message[1:] if message.split(" ")[0].isalpha() else message, "danger"
-        )
+        self.message.say(sentence(message), "danger")
         self.show()
         self.failed.emit(message)
 

@@ -7,6 +7,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import (
     QFileDialog,
+    QFormLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -59,6 +60,11 @@ class Text(QLabel):
         self.setPalette(palette)
 
 
+def sentence(message: str) -> str:
+    """An error's message with a capital, unless it begins with a file's or a setting's name."""
+    return message[:1].upper() + message[1:] if message.split(" ")[0].isalpha() else message
+
+
 def button(text: str, on_click: Callable[[], object], tip: str = "") -> QPushButton:
     made = QPushButton(text, toolTip=tip, autoDefault=False)
     made.clicked.connect(lambda: on_click())
@@ -100,7 +106,7 @@ def scrolling(content: QWidget) -> QScrollArea:
 
 
 def _message_box(parent: QWidget, icon: QMessageBox.Icon, title: str, text: str) -> QMessageBox:
-    box = QMessageBox(icon, title, text, parent=parent)
+    box = QMessageBox(icon, title, sentence(text), parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     return box
@@ -116,11 +122,35 @@ def tell(parent: QWidget, title: str, text: str, details: str = "") -> QMessageB
     return box
 
 
-def confirm(parent: QWidget, title: str, text: str, action: str) -> bool:
+def confirm(parent: QWidget, title: str, text: str, action: str, *, harmless: bool = False) -> bool:
+    """A stray Enter agrees only to what is harmless."""
     box = _message_box(parent, QMessageBox.Icon.Question, title, text)
-    box.addButton(action, QMessageBox.ButtonRole.AcceptRole)
-    box.addButton(QMessageBox.StandardButton.Cancel)
+    agree = box.addButton(action, QMessageBox.ButtonRole.AcceptRole)
+    cancel = box.addButton(QMessageBox.StandardButton.Cancel)
+    box.setDefaultButton(agree if harmless else cancel)
     return box.exec() != QMessageBox.StandardButton.Cancel
+
+
+def ask_to_save(parent: QWidget, title: str, text: str) -> bool | None:
+    """True for Save, False for Discard and None for Cancel."""
+    box, answers = _message_box(parent, QMessageBox.Icon.Question, title, text), QMessageBox.StandardButton
+    box.setStandardButtons(answers.Save | answers.Discard | answers.Cancel)
+    box.setDefaultButton(answers.Save)
+    answer = box.exec()
+    return None if answer == answers.Cancel else answer == answers.Save
+
+
+def align_labels(dialog: QWidget) -> None:
+    """Makes the fields of all its forms begin in one column."""
+    items = (
+        form.itemAt(index, QFormLayout.ItemRole.LabelRole)
+        for form in dialog.findChildren(QFormLayout)
+        for index in range(form.rowCount())
+    )
+    labels = [label for item in items if item and (label := item.widget())]
+    width_px = max(label.sizeHint().width() for label in labels)
+    for label in labels:
+        label.setMinimumWidth(width_px)
 
 
 def choose_files(parent: QWidget, title: str, folder: Path, kinds: str = "") -> list[Path]:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QToolBar, QWidget
+from PySide6.QtWidgets import QMainWindow, QToolBar
 
+from labapp.gui.docks import Dock
 from labapp.gui.live.connection import BenchConnection
 from labapp.gui.live.event_log import EventLog
 from labapp.gui.live.operations import Operations
@@ -34,7 +35,7 @@ class MainWindow(QMainWindow):
             self.workspace.set_cell(preferences.cell)
         self.connection = BenchConnection()
         self.operations = Operations(self, self.workspace, self.connection, preferences)
-        self.strip = TopStrip(self.connection)
+        self.strip = TopStrip(self.connection, self.workspace)
         self.tabs = WorkTabs(self.workspace, self.connection)
         self.load_panel = LoadPanel(self.connection, self.operations.control_by_hand)
         self.charger_panel = ChargerPanel(self.connection, self.operations.control_by_hand)
@@ -49,8 +50,11 @@ class MainWindow(QMainWindow):
         self.operations.started.connect(lambda: self.tabs.setCurrentWidget(self.tabs.live))
         self.operations.recovered.connect(lambda path: self.tabs.open_data([path]))
         self.connection.refused.connect(lambda message: tell(self, "Not done", message))
+        self.connection.changed.connect(lambda now: self.workspace.set_channel(now.channel.get("name", "")))
+        self.tabs.currentChanged.connect(self._show_docks)
         self.workspace.bench_changed.connect(self._attach)
         self.workspace.set_bench(bench or self._bench_to_reattach())
+        self._remember_choices_as_made()
         self.operations.offer_recovery(quietly=True)
 
     def open_files(self, paths: list[Path]) -> None:
@@ -66,6 +70,11 @@ class MainWindow(QMainWindow):
         if data := [path for path in paths if path not in edited]:
             self.tabs.open_data(data)
 
+    def reset_layout(self) -> None:
+        self.preferences.docks_wanted.clear()
+        self.restoreState(self._default_layout)
+        self._show_docks()
+
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
             event.acceptProposedAction()
@@ -74,13 +83,7 @@ class MainWindow(QMainWindow):
         self.open_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        editor = self.tabs.protocol.content
-        question = "The Protocol tab has changes that are not saved to a file."
-        if (
-            editor
-            and editor.has_unsaved_changes
-            and not confirm(self, "Unsaved protocol", question, "Discard")
-        ):
+        if self.tabs.protocol.content and not self.tabs.protocol.content.save_or_discard():
             event.ignore()
             return
         channels = self.connection.snapshot.bench.get("channels", {})
@@ -89,10 +92,12 @@ class MainWindow(QMainWindow):
                 f"The test on channel {', '.join(active)} keeps running and recording after the window "
                 "closes. Open labapp again to watch it, or use Stop all first to end it."
             )
-            if not confirm(self, "A test is running", text, "Close and keep running"):
+            if not confirm(self, "A test is running", text, "Close and keep running", harmless=True):
                 event.ignore()
                 return
         self.connection.close()
+        self.preferences.geometry = bytes(self.saveGeometry().data()).hex()
+        self.preferences.docks = bytes(self.saveState().data()).hex()
         self._remember()
 
     def _arrange(self) -> None:
@@ -103,23 +108,23 @@ class MainWindow(QMainWindow):
         bar.addWidget(self.strip)
         self.addToolBar(bar)
         panels = scrolling(column(self.load_panel, self.charger_panel, self.chamber_panel, None))
+        wishes = self.preferences.docks_wanted
         self.docks = [
-            self._dock("Instruments", panels, Qt.DockWidgetArea.LeftDockWidgetArea),
-            self._dock("Events", self.event_log, Qt.DockWidgetArea.BottomDockWidgetArea),
+            Dock(self, "Instruments", panels, Qt.DockWidgetArea.LeftDockWidgetArea, wishes),
+            Dock(self, "Events", self.event_log, Qt.DockWidgetArea.BottomDockWidgetArea, wishes),
         ]
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
         self.resize(*_SIZE_PX)
         self.resizeDocks(self.docks[:1], [panels.minimumWidth()], Qt.Orientation.Horizontal)
         self.resizeDocks(self.docks[1:], [95], Qt.Orientation.Vertical)
-        self.default_layout = self.saveState()
+        self._default_layout = self.saveState()
         self.restoreGeometry(QByteArray.fromHex(self.preferences.geometry.encode()))
         self.restoreState(QByteArray.fromHex(self.preferences.docks.encode()))
+        self._show_docks()
 
-    def _dock(self, title: str, content: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
-        dock = QDockWidget(title, objectName=title)
-        dock.setWidget(content)
-        self.addDockWidget(area, dock)
-        return dock
+    def _show_docks(self) -> None:
+        for dock in self.docks:
+            dock.follow_tab(self.tabs.currentWidget() is self.tabs.live)
 
     def _bench_to_reattach(self) -> Path | None:
         """A bench whose service is up comes before the one used last."""
@@ -147,13 +152,20 @@ class MainWindow(QMainWindow):
         else:
             self.workspace.set_cell(path)
 
-    def _remember(self) -> None:
+    def _remember_choices_as_made(self) -> None:
+        """A power cut does not close the window first."""
+        workspace = self.workspace
+        workspace.cell_changed.connect(lambda: self._remember(workspace.cell_path))
+        workspace.bench_changed.connect(lambda: self._remember(workspace.bench_path))
+        workspace.paths_changed.connect(lambda: self._remember(next(iter(workspace.paths), None)))
+        workspace.folder_changed.connect(self._remember)
+
+    def _remember(self, recent_file: Path | None = None) -> None:
         preferences, workspace = self.preferences, self.workspace
-        preferences.geometry = bytes(self.saveGeometry().data()).hex()
-        preferences.docks = bytes(self.saveState().data()).hex()
+        if recent_file:
+            preferences.remember_file(recent_file)
         preferences.folder, preferences.bench = workspace.folder.absolute(), workspace.bench_path
-        preferences.cell = str(
-            workspace.cell_path or ""
-        )  # a library cell must not slip onto real instruments
+        # Only a file: a library cell must not slip onto real instruments.
+        preferences.cell = str(workspace.cell_path or "")
         with suppress(OSError):  # a full disk must not keep the window open
             preferences.save()

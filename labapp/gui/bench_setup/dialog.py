@@ -32,12 +32,12 @@ _COMMENT = re.compile(rb"(^|\s)#")
 class BenchDialog(QDialog):
     """After it is accepted, `saved_path` is the bench file."""
 
-    def __init__(self, path: Path | None = None) -> None:
+    def __init__(self, path: Path | None = None, folder: Path = Path()) -> None:
         super().__init__()
         self.setWindowTitle(f"Bench set-up: {path.name}" if path else "Bench set-up")
         self.resize(880, 620)
         self.saved_path: Path | None = None
-        self._path, unreadable = path, ""
+        self._path, self._folder, unreadable = path, folder, ""
         try:
             self.draft = BenchDraft.of(load_bench(path)) if path else BenchDraft()
         except (ValueError, OSError) as error:  # start afresh, and leave that file alone
@@ -91,7 +91,7 @@ class BenchDialog(QDialog):
                 question = f"{path.name} has comments, which saving here drops."
                 if not confirm(self, "Save the bench", question, "Save anyway"):
                     return
-            suggestion = self._path or Path.cwd() / "bench.yaml"
+            suggestion = self._path or self._folder / "bench.yaml"
             if path := path or choose_output(self, "Save the bench", suggestion, "Bench files (*.yaml)"):
                 save_bench(config, path, overwrite=True)
                 self.saved_path = path

@@ -22,13 +22,14 @@ class RunDetails(QSplitter):
         self.steps.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.steps.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.steps.itemDoubleClicked.connect(self.jump_to)
-        self.queue = QListWidget(maximumHeight=64, toolTip="Right-click a queued test to remove it")
+        self.queue = QListWidget(toolTip="Right-click a queued test to remove it")
         self.queue.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.queue.customContextMenuRequested.connect(self._offer_removal)
         self.estimates, self.protections = Text(), Text()
         self._estimates_box = _titled("Estimates (95 % interval)", self.estimates)
         self._protections_box = _titled("If this PC dies", self.protections)
-        self.addWidget(column(self.title, self.steps, self.queue, stretching=self.steps))
+        self._protocol_box = column(self.title, self.steps, self.queue, stretching=self.steps)
+        self.addWidget(self._protocol_box)
         self.addWidget(scrolling(column(self._estimates_box, self._protections_box, None)))
         self.setSizes([200, 220])
         connection.changed.connect(self._refresh)
@@ -50,7 +51,7 @@ class RunDetails(QSplitter):
 
     def _refresh(self, snapshot: Snapshot) -> None:
         channel = snapshot.channel
-        self.title.setText(channel.get("protocol") or "Manual control" * snapshot.active)
+        self.title.setText(channel.get("protocol") or "")
         running_step = channel.get("step") if snapshot.active else None
         listed = (snapshot.outline.get("steps", []), running_step, channel.get("queue", []))
         if listed != self._listed:
@@ -61,9 +62,8 @@ class RunDetails(QSplitter):
         )
         self._estimates_box.setVisible(bool(self.estimates.text()))
         protections = channel.get("protections", [])
-        self.protections.setText(
-            "\n".join(f"{'✓ Stays' if p['survives_pc'] else '✕ Lost'}: {p['text']}" for p in protections)
-        )
+        lines = [f"{'✓ Stays' if p['survives_pc'] else '✕ Lost'}: {p['text']}" for p in protections]
+        self.protections.setText("\n".join(sorted(lines, key=lambda line: line[0])))
         self._protections_box.setVisible(bool(protections))
 
     def _fill_lists(
@@ -78,8 +78,10 @@ class RunDetails(QSplitter):
                 item.setBackground(self.palette().highlight())
                 item.setForeground(self.palette().highlightedText())
                 self.steps.scrollToItem(item)
+        self._protocol_box.setVisible(bool(steps))
         self.queue.clear()
         self.queue.addItems([f"Then: {entry['protocol']}" for entry in queue])
+        self.queue.setFixedHeight(min(len(queue), 3) * self.queue.sizeHintForRow(0) + 6)
         self.queue.setVisible(bool(queue))
 
 

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QDialog, QVBoxLayout, QWidget
 from labapp.files.cell_file import parse_cell
 from labapp.gui.live.connection import BenchConnection
 from labapp.gui.protocol.editor import ProtocolEditor
-from labapp.gui.widgets import Text, button, row
+from labapp.gui.widgets import Text, button, row, sentence
 
 
 class EditStepsDialog(QDialog):
@@ -28,5 +28,7 @@ class EditStepsDialog(QDialog):
     def _apply(self) -> None:
         text = self.editor.text()
         self._connection.command(
-            lambda client, _: client.edit(self._channel, text), lambda _: self.accept(), self.problem.setText
+            lambda client, _: client.edit(self._channel, text),
+            lambda _: self.accept(),
+            lambda message: self.problem.setText(sentence(message)),
         )

@@ -1,6 +1,7 @@
 """The event log of the channel's current or last run."""
 
 import datetime
+from html import escape
 from typing import Any
 
 from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
@@ -10,6 +11,7 @@ from labapp.gui.theme import Mood, mood_colour
 
 _MOODS: dict[str, Mood] = {"trip": "danger", "fault": "danger"}
 _MOODS |= dict.fromkeys(("warning", "link", "gap", "prompt"), "warning")
+_MAX_TIP_LENGTH = 2000
 
 
 class EventLog(QTreeWidget):
@@ -46,7 +48,9 @@ def _item(event: dict[str, Any]) -> QTreeWidgetItem:
     minutes, second = divmod(int(event["test_time_second"]), 60)
     wall_time = datetime.datetime.fromtimestamp(event["unix_time_second"])
     test_time = f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
-    item = QTreeWidgetItem([f"{wall_time:%b %d %H:%M:%S}", test_time, event["kind"], event["message"]])
+    one_line = " ".join(event["message"].split())
+    item = QTreeWidgetItem([f"{wall_time:%b %d %H:%M:%S}", test_time, event["kind"], one_line])
+    item.setToolTip(3, f"<p style='white-space: pre-wrap'>{escape(event['message'][:_MAX_TIP_LENGTH])}</p>")
     if mood := _MOODS.get(event["kind"]):
         item.setForeground(2, mood_colour(mood))
         item.setForeground(3, mood_colour(mood))

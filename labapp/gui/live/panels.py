@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGroupBox, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGroupBox, QVBoxLayout, QWidget
 
 from labapp.gui.live.connection import BenchConnection, Snapshot
 from labapp.gui.live.wording import number
@@ -37,12 +37,12 @@ class InstrumentPanel(QGroupBox):
         self.lamp = Text(wrap=False)
         self.reading = Text(wrap=False).enlarged(1.15)
         self.set_button = button("Set", lambda: self._switch(True), "Apply these set points")
-        self.output_button = QPushButton(checkable=True)
-        self.output_button.clicked.connect(lambda: self._switch(not self._is_on))
+        self.output = Text(wrap=False).enlarged(1)
+        self.output_button = button("", lambda: self._switch(not self._is_on))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setSpacing(3)
-        layout.addWidget(self.lamp)
+        layout.addLayout(row(self.lamp, None, self.output))
         layout.addWidget(self.reading)
         layout.addLayout(row(*editors))
         layout.addLayout(row(self.set_button, self.output_button))
@@ -61,7 +61,6 @@ class InstrumentPanel(QGroupBox):
         )
 
     def _switch(self, on: bool) -> None:
-        self.output_button.setChecked(self._is_on)  # the switch shows the instrument, not the wish
         self._control(self.role, {"on": on} | (self.set_points() if on else {}))
 
     def _refresh(self, snapshot: Snapshot) -> None:
@@ -73,8 +72,13 @@ class InstrumentPanel(QGroupBox):
         else:
             self.lamp.say("○ not on this channel" if snapshot.channel else "○ no service", "quiet")
         self.lamp.setToolTip(instrument.get("identity") or "")
-        self.reading.setText(self.describe(instrument))
         self._is_on = bool(instrument.get("output"))
+        if instrument.get("connected"):
+            self.reading.setText(self.describe(instrument))
+            self.output.say("ON" if self._is_on else "off", "good" if self._is_on else "quiet")
+        else:  # what it said last may no longer hold
+            self.reading.setText(self.describe({}))
+            self.output.say("")
         by_hand = bool(instrument) and snapshot.state in ("idle", "manual")
         if not by_hand and self._is_on and instrument["set_point"] is not None:
             self.show_set_points(instrument)
@@ -82,10 +86,9 @@ class InstrumentPanel(QGroupBox):
             editor.setEnabled(by_hand)
         self.set_button.setEnabled(by_hand and self._is_on)
         self.output_button.setEnabled(by_hand)
-        self.output_button.setChecked(self._is_on)
-        self.output_button.setText("Output ON" if self._is_on else "Output off")
+        self.output_button.setText("Switch off" if self._is_on else "Switch on")
         self.output_button.setToolTip(
-            "Switch the output. Manual control is recorded as a session."
+            "Manual control keeps to the cell's limits, and is recorded as a session"
             if by_hand
             else "Manual control needs an idle channel"
         )

@@ -5,15 +5,15 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
-from labapp.files import library
 from labapp.files.protocol_file import load_protocol, parse_protocol, protocol_yaml
 from labapp.gui.form import SettingsForm
 from labapp.gui.live.connection import BenchConnection
 from labapp.gui.live.run_files import cell_to_run, session_path
 from labapp.gui.live.tab import SPEEDS
+from labapp.gui.protocol.library import library_protocols
 from labapp.gui.protocol.parameters import ParameterForm
 from labapp.gui.study.inputs import CellChooser
-from labapp.gui.widgets import Text, button, choose_file, choose_output, row
+from labapp.gui.widgets import Text, align_labels, button, choose_file, choose_output, row, sentence
 from labapp.gui.workspace import Workspace
 from labapp.service.request import RunRequest
 from labapp.studies.running import validated
@@ -21,8 +21,8 @@ from protocols.document import Protocol
 from protocols.safety import unusual_limits
 
 _FIRST_PROTOCOL = "capacity-check"
-_ASKED = {"operator", "pause_on_fault", "initial_soc", "period_s", "clip_regeneration", "notify"}
-_ASKED_IF_VIRTUAL = {"model", "seed"}
+_ASKED = {"operator", "pause_on_fault", "period_s", "clip_regeneration", "notify"}
+_ASKED_IF_VIRTUAL = {"initial_soc", "model", "seed"}
 
 
 class StartDialog(QDialog):
@@ -44,9 +44,10 @@ class StartDialog(QDialog):
         self.protocol_chooser = QComboBox(maxVisibleItems=25)
         if text:
             self.protocol_chooser.addItem("From the Protocol tab", ("text", text))
-        for name in library.names("protocols"):
-            self.protocol_chooser.addItem(name, ("file", name))
-        self.protocol_chooser.setCurrentText("" if text else _FIRST_PROTOCOL)
+        for path, protocol in library_protocols().items():
+            self.protocol_chooser.addItem(protocol.name, ("file", str(path)))
+            if path.stem == _FIRST_PROTOCOL and not text:
+                self.protocol_chooser.setCurrentIndex(self.protocol_chooser.count() - 1)
         self.description = Text(mood="quiet")
         self.parameters = ParameterForm()
         self.cell_chooser = CellChooser(
@@ -89,7 +90,7 @@ class StartDialog(QDialog):
         layout.addWidget(self.problem)
         layout.addStretch(1)
         layout.addLayout(row(None, self.start_button, button("Cancel", self.reject)))
-        self.setMinimumWidth(600)
+        self.setMinimumWidth(680)
 
     def _open_protocol(self) -> None:
         if path := choose_file(self, "Open a protocol", self._workspace.folder, "Protocols (*.yaml *.yml)"):
@@ -111,6 +112,7 @@ class StartDialog(QDialog):
         self.problem.say("")
         self.description.setText(self._protocol.description or self._protocol.name)
         self.parameters.show_parameters(self._protocol)
+        align_labels(self)
         self._suggest_output()
 
     def _show_cell(self) -> None:
@@ -162,7 +164,7 @@ class StartDialog(QDialog):
         )
 
     def _refuse(self, message: str) -> None:
-        self.problem.say(message, "danger")
+        self.problem.say(sentence(message), "danger")
         self.start_button.setEnabled(True)
 
     def _on_started(self, answer: dict[str, object]) -> None:

@@ -4,7 +4,9 @@ from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QSizePolicy
 
 from labapp.gui.live import wording
 from labapp.gui.live.connection import BenchConnection, Snapshot
+from labapp.gui.theme import Mood
 from labapp.gui.widgets import Text, button, row
+from labapp.gui.workspace import Workspace
 
 # The status key, caption, format, unit and widest text of each large reading.
 _READINGS = (
@@ -22,9 +24,9 @@ QPushButton:pressed { background: #7f0f04; }
 
 
 class TopStrip(QFrame):
-    def __init__(self, connection: BenchConnection) -> None:
+    def __init__(self, connection: BenchConnection, workspace: Workspace) -> None:
         super().__init__()
-        self._connection = connection
+        self._connection, self._workspace = connection, workspace
         self.channel_chooser = QComboBox(toolTip="The channel that the window shows and controls")
         self.channel_chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.channel_chooser.activated.connect(self._choose_channel)
@@ -35,6 +37,7 @@ class TopStrip(QFrame):
         self.readings = {key: Text(wrap=False).enlarged(2.1) for key, *_ in _READINGS}
         self.progress, self.estimates = Text(wrap=False), Text(wrap=False)
         self.estimates.setToolTip("Live estimates, with 95 % intervals")
+        self.alarm = Text(mood="danger", wrap=False).enlarged(1)
         self.stop_button = button(
             "Stop all", connection.stop_all, "Switch every output off and end every test (Ctrl+Shift+X)"
         )
@@ -57,10 +60,14 @@ class TopStrip(QFrame):
             grid.addWidget(Text(caption, "quiet", wrap=False), 0, place)
             grid.addWidget(reading, 1, place)
         grid.addWidget(self.progress, 2, 0, 1, len(_READINGS) + 1)
-        grid.addWidget(self.estimates, 3, 0, 1, len(_READINGS) + 1)
+        last_line = row(self.alarm, self.estimates)
+        last_line.setStretch(1, 1)
+        grid.addLayout(last_line, 3, 0, 1, len(_READINGS) + 1)
+        grid.setRowMinimumHeight(0, self.channel_chooser.sizeHint().height())
         grid.addWidget(self.stop_button, 0, len(_READINGS) + 1, 4, 1)
         for text in (self.cell, self.progress, self.estimates):
             text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.alarm.setMinimumWidth(1)  # a long message must not push Stop all off the screen
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         connection.changed.connect(self._refresh)
         self._refresh(connection.snapshot)
@@ -72,25 +79,24 @@ class TopStrip(QFrame):
         channel = snapshot.channel
         self._refresh_channels(snapshot)
         self.simulated.setVisible(bool(snapshot.bench.get("simulated")))
-        self.cell.setText(channel.get("cell") or "")
+        chosen_cell = self._workspace.cell.name if self._workspace.cell_source else ""
+        self.cell.setText(channel.get("cell") or chosen_cell)
         self.state.say(*wording.state_in_words(snapshot))
         estimates = wording.estimates(channel)
         soc = channel["estimates"]["soc"][0] if "SOC" in estimates else channel.get("soc")
         values = channel | {"soc": None if soc is None else 100 * soc}
+        stale: Mood | None = "quiet" if snapshot.state == "reconnecting" else None
         for key, _, pattern, unit, _ in _READINGS:
-            self.readings[key].setText(f"{wording.number(values.get(key), pattern)} {unit}")
+            self.readings[key].say(f"{wording.number(values.get(key), pattern)} {unit}", stale)
         parts = []
         if channel.get("run") is not None:
             parts = [f"Cycle {channel['cycle']}" * bool(channel["cycle"]), wording.time_left(channel)]
             parts += [f"{channel['rows']:,} rows saved", channel["step_text"] if snapshot.active else ""]
         self.progress.setText("   ·   ".join(filter(None, parts)))
-        others = [
-            f"Channel {name}: {other['state']}"
-            for name, other in snapshot.bench.get("channels", {}).items()
-            if other is not channel and other["state"] in ("tripped", "waiting", "reconnecting")
-        ]
+        self.alarm.setText("   ·   ".join(wording.alarms(snapshot)))
+        self.alarm.setVisible(bool(self.alarm.text()))
         estimated = [f"{title} {text}" for title, text in estimates.items() if title != "Condition"]
-        self.estimates.say("   ·   ".join([*others, *estimated]), "danger" if others else None)
+        self.estimates.setText("   ·   ".join(estimated))
 
     def _refresh_channels(self, snapshot: Snapshot) -> None:
         chooser, channels = self.channel_chooser, snapshot.bench.get("channels", {})

@@ -14,7 +14,7 @@ from labapp.gui.live.history import TIME
 from labapp.gui.live.plots import live_plots
 from labapp.gui.plotting.view import PlotView
 from labapp.gui.theme import Mood
-from labapp.gui.widgets import Text, button, confirm, row
+from labapp.gui.widgets import Text, button, confirm, row, sentence
 from labapp.service.client import Client
 
 SPEEDS = {"Real time": 1.0, "10 ×": 10.0, "60 ×": 60.0, "600 ×": 600.0, "Fastest": None}
@@ -106,9 +106,9 @@ class LiveTab(QWidget):
         self._drawn = (snapshot.run, snapshot.next_row)
         if len(snapshot.rows[TIME]):
             limits = snapshot.channel.get("limits") or {}
-            self.view.show_plots(
-                live_plots(snapshot.rows, limits, _SPANS_S[self.span.currentText()]), keep_zoom=keep_zoom
-            )
+            gap_ends_s = [event[TIME] for event in snapshot.events if event["kind"] == "gap"]
+            plots = live_plots(snapshot.rows, limits, _SPANS_S[self.span.currentText()], gap_ends_s)
+            self.view.show_plots(plots, keep_zoom=keep_zoom)
         else:
             self.view.show_hint("Waiting for the first readings…" if snapshot.active else _HINT)
 
@@ -132,7 +132,7 @@ class LiveTab(QWidget):
     def _notify(
         self, text: str, mood: Mood | None, action: str = "", act: Callable[[], object] = lambda: None
     ) -> None:
-        self.notice.say(text, mood)
+        self.notice.say(sentence(text), mood)
         self.notice.setVisible(bool(text))
         self.notice_button.setText(action)
         self.notice_button.setVisible(bool(action))

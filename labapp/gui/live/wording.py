@@ -39,6 +39,23 @@ def state_in_words(snapshot: Snapshot) -> tuple[str, Mood | None]:
     return _STATES.get(snapshot.state, (snapshot.state.capitalize(), None))
 
 
+def alarms(snapshot: Snapshot) -> list[str]:
+    """What needs a person, whichever tab is in view: other channels, and this one's trouble."""
+    channel = snapshot.channel
+    condition = estimates(channel).get("Condition", "healthy")
+    own = (
+        (channel.get("trip") or {}).get("message"),
+        channel.get("prompt"),
+        f"Suspected fault: {condition}" * (condition != "healthy"),
+    )
+    others = [
+        f"Channel {name}: {_STATES[other['state']][0]}"
+        for name, other in snapshot.bench.get("channels", {}).items()
+        if other is not channel and other["state"] in ("tripped", "waiting", "reconnecting")
+    ]
+    return [*others, *(" ".join(text.split()) for text in own if text)]
+
+
 def time_left(channel: dict[str, Any]) -> str:
     left_s = channel.get("time_left_s")
     if left_s is None or not channel["active"]:

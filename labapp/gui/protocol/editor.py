@@ -62,7 +62,7 @@ class ProtocolEditor(QWidget):
         self.text_view.installEventFilter(self)
         self.problems = QListWidget()
         self.problems.setWordWrap(True)
-        self.problems.setMaximumHeight(72)
+        self.problems.setMaximumHeight(4 * self.fontMetrics().height())
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.fix_button = button("Clip the regeneration", self._apply_fixes)
         self.undo_action = self._action(self, "Undo", self.draft.undo, QKeySequence.StandardKey.Undo)
@@ -160,7 +160,7 @@ class ProtocolEditor(QWidget):
         splitter.addWidget(self.tree)
         splitter.addWidget(scrolling(self.form))
         splitter.setStretchFactor(0, 1)
-        splitter.setSizes([200, 190])
+        splitter.setSizes([300, 150])
         return column(bar, splitter, stretching=splitter)
 
     def _action(

@@ -34,7 +34,7 @@ class PreviewPane(QWidget):
         self.soc.setSpecialValueText("automatic")
         self.soc.setValue(self.soc.minimum())
         self.soc.setToolTip("Automatic: full if the protocol starts by discharging, or else half full")
-        self.model = QComboBox()
+        self.model = QComboBox(visible=False)
         self.model.setToolTip("The electrochemical model also gives the margin to lithium plating")
         self.model.addItem("Circuit model", "circuit")
         self.model.addItem("Electrochemical model", "physics")

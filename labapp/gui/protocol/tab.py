@@ -1,21 +1,24 @@
 """Build a protocol, see what it will do, and start it."""
 
 from functools import partial
+from html import escape
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QLabel, QMenu, QPushButton, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLabel, QMenu, QPushButton, QSplitter, QVBoxLayout, QWidget
 
+from instruments.config import BenchConfig
 from labapp.files import library
 from labapp.files.bench_file import load_bench
 from labapp.files.output import file_stem, write_text
-from labapp.files.protocol_file import load_protocol, protocol_yaml
+from labapp.files.protocol_file import protocol_yaml
 from labapp.files.text import read_text
 from labapp.files.yaml_file import MAX_BYTES
 from labapp.gui.protocol.editor import ProtocolEditor
+from labapp.gui.protocol.library import library_protocols
 from labapp.gui.protocol.preview_pane import PreviewPane
 from labapp.gui.study.inputs import CellChooser
-from labapp.gui.widgets import button, choose_file, choose_output, row, tell
+from labapp.gui.widgets import ask_to_save, button, choose_file, choose_output, row, tell
 from labapp.gui.workspace import Workspace
 from labapp.studies.preview_check import equipment_of, virtual_equipment
 from protocols.document import Protocol
@@ -31,27 +34,27 @@ class ProtocolTab(QWidget):
         super().__init__()
         self._workspace = workspace
         self._path: Path | None = None
+        self._bench: BenchConfig | None = None
         self.editor, self.preview = ProtocolEditor(), PreviewPane()
         self.editor.draft.folder = workspace.folder
         self._stored_text = self.editor.draft.text
         self.library_menu = QMenu(self, toolTipsVisible=True)
-        for name in library.names("protocols"):
-            protocol = load_protocol(library.RESOURCES / "protocols" / f"{name}.yaml")
-            self.library_menu.addAction(protocol.name, partial(self._try_load, name)).setToolTip(
-                protocol.description
-            )
+        for path, protocol in library_protocols().items():
+            action = self.library_menu.addAction(protocol.name, partial(self._try_load, path))
+            action.setToolTip(f"<p>{escape(protocol.description)}</p>")
         library_button = QPushButton("Library", autoDefault=False)
         library_button.setMenu(self.library_menu)
         cells = CellChooser(workspace, "generic 18650")
         cells.setMinimumContentsLength(18)
-        self.channel = QComboBox()
-        self.channel.setToolTip("The channel to check against")
-        self.start_button = button("Start…", self._start, "Run this protocol, or queue it")
+        self.start_button = button(
+            "Start…", self._start, "Run this protocol on the channel named at the top, or queue it"
+        )
         files = (
             button("New", self._new),
             button("Open…", self._open),
-            button("Save…", self._choose_where_to_save),
+            button("Save…", self._choose_where_to_save, "Save the protocol to a file (Ctrl+S)"),
         )
+        files[-1].setShortcut("Ctrl+S")
         splitter = QSplitter(childrenCollapsible=False)
         splitter.addWidget(self.editor)
         splitter.addWidget(self.preview)
@@ -59,14 +62,12 @@ class ProtocolTab(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 2)
         layout.setSpacing(2)
-        layout.addLayout(
-            row(library_button, *files, None, QLabel("Cell"), cells, self.channel, self.start_button)
-        )
+        layout.addLayout(row(library_button, *files, None, QLabel("Cell"), cells, self.start_button))
         layout.addWidget(splitter, 1)
 
         self.editor.checked_anew.connect(self._on_checked)
         self.preview.predicted.connect(lambda prediction: self.editor.show_problems(prediction.problems))
-        self.channel.activated.connect(self._recheck)
+        workspace.channel_changed.connect(self._recheck)
         workspace.cell_changed.connect(self._recheck)
         workspace.bench_changed.connect(self._read_bench)
         self._read_bench()
@@ -88,6 +89,17 @@ class ProtocolTab(QWidget):
     @property
     def has_unsaved_changes(self) -> bool:
         return self.editor.draft.text != self._stored_text
+
+    def save_or_discard(self) -> bool:
+        """Asks about unsaved changes. False if the user would rather go on editing."""
+        if not self.has_unsaved_changes:
+            return True
+        wanted = ask_to_save(
+            self, "Unsaved protocol", "The Protocol tab has changes that are not saved to a file."
+        )
+        if wanted:
+            self._choose_where_to_save()
+        return wanted is False or not self.has_unsaved_changes
 
     def save(self, path: Path, overwrite: bool = False) -> None:
         """Away from its profile files, the protocol is saved with copies of them."""
@@ -126,19 +138,23 @@ class ProtocolTab(QWidget):
             tell(self, "This protocol cannot start", str(error))
 
     def _read_bench(self) -> None:
-        self.channel.clear()
+        self._bench = None
         try:
             if path := self._workspace.bench_path:
-                bench = load_bench(path)
-                for name in bench.channels:
-                    self.channel.addItem(f"Channel {name}", equipment_of(bench, name))
+                self._bench = load_bench(path)
         except (ValueError, OSError) as error:
             tell(self, "The protocol is not checked against this bench", str(error))
-        self.channel.setVisible(self.channel.count() > 1)
         self._recheck()
 
     def _recheck(self) -> None:
-        self.editor.check_against(self._workspace.cell, self.channel.currentData() or virtual_equipment())
+        """Against the channel that Start would use."""
+        equipment = virtual_equipment()
+        if bench := self._bench:
+            channel = self._workspace.channel
+            equipment = equipment_of(
+                bench, channel if channel in bench.channels else next(iter(bench.channels))
+            )
+        self.editor.check_against(self._workspace.cell, equipment)
 
     def _on_checked(self) -> None:
         program, draft = self.editor.checked.program, self.editor.draft

@@ -125,7 +125,7 @@ class StepTree(QTreeWidget):
             item.setToolTip(0, f"<qt>{escape(tip)}</qt>")
 
     def dropEvent(self, event: QDropEvent) -> None:
-        """Onto the middle of a block puts the step inside it; anywhere else, between two rows."""
+        """On a block or just under its heading, the step goes inside; anywhere else, between two rows."""
         # Told of a move, Qt would go on to delete the selected row.
         event.setDropAction(Qt.DropAction.IgnoreAction)
         event.accept()
@@ -140,13 +140,15 @@ class StepTree(QTreeWidget):
         box = self.visualItemRect(target) if target else QRect()
         self._parent_of(moved).removeChild(moved)
         is_middle = abs(point.y() - box.center().y()) < box.height() / 3
+        is_below = point.y() > box.center().y()
+        is_above_its_steps = is_below and target is not None and target.isExpanded() and target.childCount()
         if target is None:
             self.addTopLevelItem(moved)
-        elif is_middle and target.flags() & Qt.ItemFlag.ItemIsDropEnabled:
+        elif (is_middle or is_above_its_steps) and target.flags() & Qt.ItemFlag.ItemIsDropEnabled:
             target.insertChild(0, moved)
         else:
             parent = self._parent_of(target)
-            parent.insertChild(parent.indexOfChild(target) + (point.y() > box.center().y()), moved)
+            parent.insertChild(parent.indexOfChild(target) + is_below, moved)
         self._commit(moved)
 
     def _parent_of(self, item: QTreeWidgetItem) -> QTreeWidgetItem:

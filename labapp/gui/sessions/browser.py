@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from labapp.sessions.listing import Entry
 
-_WIDTHS_PX = {"Session": 130, "Status": 94, "Date": 88, "Cycles": 50, "Cell": 110, "Protocol": 130}
+_WIDTHS_PX = {"Session": 200, "Status": 94, "Date": 88, "Cycles": 52, "Cell": 100, "Protocol": 130}
 _DATE_COLUMN = list(_WIDTHS_PX).index("Date")
 
 
@@ -45,6 +45,7 @@ class SessionList(QTreeWidget):
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setAlternatingRowColors(True)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names that begin alike differ at the end
         self._items: list[_Item] = []
         self._search = ""
         self.setAccessibleName("Sessions")

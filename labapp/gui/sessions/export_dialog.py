@@ -65,6 +65,7 @@ class ExportDialog(QDialog):
         self.with_results.setChecked(bool(self._results))
         self.tasks = TaskBar()
         self.export_button = button("Export…", self._export)
+        self.export_button.setDefault(True)
         self._form = QFormLayout(self)
         for label, widget in (
             ("Format", self.format),

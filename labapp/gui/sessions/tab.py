@@ -72,7 +72,7 @@ class SessionsTab(QWidget):
         splitter.addWidget(left)
         splitter.addWidget(self.viewer)
         splitter.setStretchFactor(1, 1)
-        splitter.setSizes([440, 620])
+        splitter.setSizes([560, 760])
         outer = QVBoxLayout(self)
         outer.setContentsMargins(0, 0, 0, 0)
         outer.addWidget(splitter)
@@ -94,6 +94,7 @@ class SessionsTab(QWidget):
         files = [path.parent if path.parent.is_file() else path for path in resolved]
         self._elsewhere = list(dict.fromkeys([*self._elsewhere, *files]))
         self.search.clear()
+        self.receipt.hide()
         self._list(resolved, offer_import)
 
     def _list(self, wanted: list[Path] | None, offer_import: bool = False) -> None:
@@ -160,8 +161,12 @@ class SessionsTab(QWidget):
         from labapp.gui.sessions.import_dialog import ImportDialog
 
         dialog = ImportDialog(self, path, self._workspace.folder)
-        dialog.imported.connect(lambda output: self._select([output]))
+        dialog.imported.connect(partial(self._on_imported, path))
         dialog.show()
+
+    def _on_imported(self, source: Path, session: Path) -> None:
+        self._elsewhere = [path for path in self._elsewhere if path != source]
+        self._select([session])
 
     def _export(self) -> None:
         dialog = ExportDialog(self, self._workspace, self.viewer.sessions)

@@ -53,7 +53,7 @@ class DataChooser(QWidget):
         return self._workspace.paths if self._several else self._workspace.paths[index : index + 1]
 
     def _open(self) -> None:
-        if paths := choose_files(self, "Open data", self._workspace.folder):
+        if paths := choose_files(self, "Open data", self._workspace.data_folder):
             self._workspace.set_paths(paths)
 
     def _refresh(self) -> None:

@@ -27,7 +27,7 @@ class ResultOutputs(QWidget):
         self._result = Result("")
         self._given_cell: Cell | None = None
         self._sessions: Sequence[Session] = ()
-        self.save_button = button("Save to cell", self._save_to_cell, "Add this fit to the cell file")
+        self.save_button = button("Save to cell", self._save_to_cell)
         self.export_button = QPushButton("Export")
         self.export_menu = QMenu(self)
         self.export_menu.aboutToShow.connect(self._fill_menu)
@@ -41,6 +41,8 @@ class ResultOutputs(QWidget):
     def offer(self, result: Result, sessions: Sequence[Session], given_cell: Cell | None) -> None:
         self._result, self._sessions, self._given_cell = result, sessions, given_cell
         self.save_button.setVisible(result.cell is not None or result.adjust is not None)
+        target = self._workspace.cell_path if given_cell else None
+        self.save_button.setToolTip(f"Add this fit to {target.name if target else 'a new cell file'}")
         self.receipt.hide()
 
     def _save_to_cell(self) -> None:

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QHeaderView, QSlider, QTableWidget, QTableWidgetIt
 
 from analysis.parameter import Parameter
 from labapp.gui.theme import mood_colour
+from labapp.gui.widgets import Text, row
 from labapp.studies.display import format_error, format_value
 
 NAME, VALUE, ERROR = range(3)
@@ -23,7 +24,6 @@ class ParameterTable(QWidget):
         self._locked: set[str] = set()
         self._slide_from: float | None = None
         self.table = QTableWidget(0, 3, wordWrap=False)
-        self.table.setHorizontalHeaderLabels(["Parameter", "Value", "Error"])
         self.table.horizontalHeader().setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.table.verticalHeader().hide()
@@ -36,12 +36,17 @@ class ParameterTable(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.table)
-        layout.addWidget(self.slider)
+        self._sliding = QWidget()
+        self._sliding.setLayout(
+            row(Text("Value × ½", "quiet", wrap=False), self.slider, Text("× 2", "quiet", wrap=False))
+        )
+        layout.addWidget(self._sliding)
 
     def show_parameters(self, parameters: Sequence[Parameter], *, editable: bool, lockable: bool) -> None:
         same_rows = [p.name for p in parameters] == [p.name for p in self._parameters]
         self._parameters = parameters
         self._locked &= {parameter.name for parameter in parameters}
+        self.table.setHorizontalHeaderLabels(["Parameter" + " (tick to hold)" * lockable, "Value", "Error"])
         self.table.blockSignals(True)
         self.table.setRowCount(len(parameters))
         for index, parameter in enumerate(parameters):
@@ -52,7 +57,7 @@ class ParameterTable(QWidget):
         if self._slide_from is None:
             self.table.resizeColumnToContents(VALUE)
             self.table.resizeColumnToContents(ERROR)
-        self.slider.setVisible(editable)
+        self._sliding.setVisible(editable)
         self.setVisible(bool(parameters))
 
     def locks(self) -> dict[str, float]:

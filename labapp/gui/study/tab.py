@@ -54,7 +54,7 @@ class StudyTab(QSplitter):
         self.addWidget(column(self.tasks, self.view, stretching=self.view))
         self.addWidget(self._results)
         self.setStretchFactor(1, 1)
-        self.setSizes([205, 600, 300])
+        self.setSizes([220, 760, 360])
 
         self.view.marker_moved.connect(self._on_marker_moved)
         self.parameters.edited.connect(self._on_edited, Qt.ConnectionType.QueuedConnection)

@@ -46,7 +46,7 @@ def test_a_test_is_controlled_by_clicks_and_outlives_its_window(qtbot, open_wind
     assert not window.load_panel.output_button.isEnabled()
 
     click(live.pause_button)
-    until(qtbot, lambda: window.load_panel.output_button.text() == "Output off")
+    until(qtbot, lambda: window.load_panel.output.text() == "off")
     until(qtbot, lambda: live.pause_button.text() == "Resume")
     click(live.pause_button)
     until(qtbot, lambda: window.strip.state.text() == "Discharging")
@@ -79,17 +79,17 @@ def test_panels_drive_the_instruments_within_the_limits(qtbot, open_window):
     click(window.load_panel.output_button)
     assert "7.2" in shown(qtbot, window, QMessageBox).text()
     until(qtbot, lambda: window.connection.snapshot.state == "manual")
-    assert not window.load_panel.output_button.isChecked()
+    assert window.load_panel.output.text() == "off"
 
     window.load_panel.level.setValue(1.5)
     click(window.load_panel.output_button)
     until(qtbot, lambda: window.strip.readings["current_a"].text()[:4] in ("−1.5", "−1.4"))
     click(window.chamber_panel.output_button)
-    until(qtbot, window.chamber_panel.output_button.isChecked)
+    until(qtbot, lambda: window.chamber_panel.output.text() == "ON")
     path = window.connection.snapshot.channel["session"]
     click(window.strip.stop_button)
     until(qtbot, lambda: window.strip.state.text() == "Stopped")
-    until(qtbot, lambda: not window.load_panel.output_button.isChecked())
+    until(qtbot, lambda: window.load_panel.output_button.text() == "Switch on")
     assert any("1.5" in message for message in open_session(path).events["message"])
 
 
