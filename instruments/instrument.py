@@ -18,6 +18,10 @@ class Identity:
     serial: str = ""
     firmware: str = ""
 
+    @property
+    def is_emulated(self) -> bool:
+        return self.serial.startswith("EMU")
+
     def __str__(self) -> str:
         serial = f", serial {self.serial}" if self.serial else ""
         return f"{self.maker} {self.model}{serial}".strip()

@@ -48,14 +48,13 @@ def manual(
     else:
         power_step = _power_step(run, role, mode, value or 0.0, voltage_v) if on else None
     program = _program(run, chamber_c, power_step)
-    run.station.claims.ask_for(run.wiring.channel, chamber_c)
+    if role == "chamber":  # at once, since no set point is followed during a pause or a lost link
+        run.set_chamber(chamber_c)
     saved = sequencer.save() | {"path": "1", "chamber_c": chamber_c}
     run.sequencer = Sequencer(program, saved, run.plan.request.period_s)
     run.sequencer.jump("1" if chamber_c is None else "2")
     setting = power_step if role in DIRECTIONS else f"{value} °C"
     run.event("command", f"Manual: {role} {f'on: {setting}' if on else 'off'}")
-    if role == "chamber" and not on:
-        run.let_go_of_chamber()
     run.hurry()
 
 

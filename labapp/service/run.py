@@ -141,11 +141,12 @@ class Run:
         self.pause_reason = None
         self._interrupt()
 
-    def let_go_of_chamber(self) -> None:
-        """At once, since no set point is followed during a pause or a lost link."""
-        self._chamber_c = None
+    def set_chamber(self, temperature_c: float | None) -> None:
+        """Raises ChamberConflict. A chamber that is out of reach is told once it is back."""
+        self.station.claims.ask_for(self.wiring.channel, temperature_c)
+        self._chamber_c = temperature_c
         with self._coping():
-            self.station.set_chamber(None)
+            self.station.set_chamber(temperature_c)
 
     def end(self, status: str, message: str) -> None:
         """Switches everything off."""
@@ -237,8 +238,7 @@ class Run:
             self.wiring.apply(set_point)
             self._commanded = set_point
             if set_point.temperature_c != self._chamber_c:
-                self.station.set_chamber(set_point.temperature_c)
-                self._chamber_c = set_point.temperature_c
+                self.set_chamber(set_point.temperature_c)
             # A slow command delays the sample after it, which is not thereby missed. A suspend is.
             self._due_s = max(self._due_s, min(self._now_s(), self.time_s + SLOWEST_COMMAND_S))
 

@@ -47,7 +47,7 @@ def start_run(station: Station, request: RunRequest, bench: str | None = None) -
         recorder = Recorder(Path(request.output), facts)
     run = Run(station, plan, monitor, recorder, notifier, facts["setup"]["run"])
     run.event(
-        "start", f"Started {plan.program.name}{' on simulated instruments' if config.simulated else ''}"
+        "start", f"Started {plan.program.name}{' on simulated instruments' if wiring.is_simulated else ''}"
     )
     for text in plan.confirmations:
         run.event("confirmation", f"{facts['setup']['operator']} confirmed: {text}")
@@ -152,7 +152,7 @@ def _facts(station: Station, plan: Plan, bench: str | None) -> dict[str, Any]:
         "channel": wiring.channel,
         "protocol": plan.program.name,
         "cell": plan.cell.name,
-        "simulated": config.simulated,
+        "simulated": wiring.is_simulated,
         "virtual": config.virtual,
         "start_time_utc": datetime.fromtimestamp(station.pace.unix_s(), UTC).isoformat(timespec="seconds"),
     }

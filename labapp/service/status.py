@@ -34,7 +34,7 @@ def channel_status(channel: "Channel") -> Message:
         "state": "tripped" if channel.latch.trip else "idle",
         "active": is_active,
         "reason": channel.problem,
-        "simulated": channel.config.simulated,
+        "simulated": wiring.is_simulated if wiring else channel.config.simulated,
         "result": outcome and outcome.status,
         "message": outcome and outcome.message,
         "trip": channel.latch.trip,

@@ -66,6 +66,12 @@ class Wiring:
         return silent and not self.power
 
     @property
+    def is_simulated(self) -> bool:
+        """A bench file made by hand may lead to emulators without saying so."""
+        identities = (instrument.identity for instrument in self.instruments.all)
+        return self.bench.config.simulated or any(each and each.is_emulated for each in identities)
+
+    @property
     def is_seeing_only_itself(self) -> bool:
         """A supply that watches an empty channel reads the voltage it was set to."""
         return self._watcher is not None and self.last.voltage_v < self._cutoffs.min_voltage_v + 0.02

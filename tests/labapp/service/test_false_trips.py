@@ -87,3 +87,15 @@ def test_a_test_goes_on_after_a_log_only_charger_was_stopped_by_hand(tmp_path):
     session = trial.finish(30)
     assert session.status == "completed"
     assert "confirmed" in messages(session, "resume")[0]
+
+
+def test_a_chamber_that_missed_its_set_point_gets_it_though_the_test_is_paused(tmp_path):
+    config = bench_of(load="bk8500", chamber="meerstetter", thermometer="ntc-multimeter")
+    trial = Trial(tmp_path, "Rest for 2 s", "Set temperature to 30 degC", "Rest for 9 s", config=config)
+    trial.advance(1).bench.inject("chamber", "unplugged")
+    assert trial.advance(2).run.state == "reconnecting"
+    controls.pause(trial.run)
+    trial.bench.heal()
+    assert (trial.advance(30).run.state, trial.run.wiring.chamber_is_on) == ("paused", True)
+    controls.resume(trial.run)
+    assert trial.finish().status == "completed"

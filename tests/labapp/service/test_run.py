@@ -190,3 +190,11 @@ def test_the_virtual_run_repeats_itself_and_takes_faults(tmp_path):
     assert np.array_equal(healthy_v, voltages_v("b.h5"))
     drop_v = healthy_v - voltages_v("c.h5", faults=[(10.0, "loose_contact", 0.1)])
     assert drop_v[[5, -1]] == pytest.approx([0.0, 0.1], abs=0.003)
+
+
+def test_emulators_are_marked_as_simulated_though_the_bench_file_does_not_say_so(tmp_path):
+    def as_hardware(trial):
+        trial.bench.config = USUAL_BENCH.model_copy(update={"virtual": False})
+        trial.request = trial.request.model_copy(update={"speed": 1.0})
+
+    assert Trial(tmp_path, "Rest for 2 s", before=as_hardware).finish().simulated
