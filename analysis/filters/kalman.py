@@ -5,32 +5,13 @@ The model moves `mean` itself and gives its Jacobian, or its matrix if it is lin
 
 import math
 
-import numpy as np
-
 from analysis.filters.compiled import inlined, kernel
 from analysis.run import Array
 
 
 @kernel
-def predict(covariance: Array, jacobian: Array, process_covariance: Array) -> None:
-    """P = F P Fᵀ + Q."""
-    size = len(covariance)
-    product = np.zeros((size, size))
-    for row in range(size):
-        for inner in range(size):
-            for column in range(size):
-                product[row, column] += jacobian[row, inner] * covariance[inner, column]
-    for row in range(size):
-        for column in range(row + 1):
-            total = process_covariance[row, column]
-            for inner in range(size):
-                total += product[row, inner] * jacobian[column, inner]
-            covariance[row, column] = covariance[column, row] = total
-
-
-@kernel
 def predict_diagonal(covariance: Array, decays: Array, process_variances: Array) -> None:
-    """`predict` where F and Q are diagonal, as for a circuit."""
+    """P = F P Fᵀ + Q, where F and Q are diagonal. `family` has the general case."""
     for row in range(len(decays)):
         for column in range(len(decays)):
             covariance[row, column] *= decays[row] * decays[column]

@@ -40,7 +40,7 @@ def extended():
     mean, covariance, gain, evidence = np.zeros(3), np.eye(3), np.zeros(3), 0
     for reading in READINGS:
         mean = TRANSITION @ mean
-        kalman.predict(covariance, TRANSITION, PROCESS)
+        covariance = TRANSITION @ covariance @ TRANSITION.T + PROCESS
         residual = reading - GRADIENT @ mean
         evidence += kalman.log_likelihood(
             residual, kalman.correct(mean, covariance, GRADIENT, residual, NOISE, gain)
@@ -144,7 +144,7 @@ def test_covariance_matching_finds_the_measurement_noise():
     noise = mean_square = 25.0
     for reading in simulate(3000):
         mean = TRANSITION @ mean
-        kalman.predict(covariance, TRANSITION, PROCESS)
+        covariance = TRANSITION @ covariance @ TRANSITION.T + PROCESS
         residual = reading - GRADIENT @ mean
         variance = kalman.correct(mean, covariance, GRADIENT, residual, noise, gain)
         mean_square = adaptive.follow(mean_square, residual, 1 / 300)
