@@ -67,7 +67,8 @@ def run_demo(folder: Path, progress: Progress) -> DemoOutcome:
         "3-charge": "cccv-charge",
         "4-fuds": "adapted-fuds",
     }
-    sessions, soc = [folder / f"{name}.h5" for name in plan], 0.3
+    sessions = [folder / f"{name}.h5" for name in plan]
+    soc: float | None = 0.3
     for index, (session, protocol) in enumerate(zip(sessions, plan.values(), strict=True)):
         stage = part_of(progress, 0.15 * index, 0.15 * (index + 1))
         outcome = run_virtual(protocol, CELL, session, initial_soc=soc, seed=index, progress=stage)

@@ -52,7 +52,7 @@ def run_batch(
         while waiting := wait(futures, timeout=0.2).not_done:
             done = len(paths) - len(waiting)
             progress(done / len(paths), f"{done} of {len(paths)} files done")
-    rows = []
+    rows: list[Row] = []
     for file, path, future in zip(files, paths, futures, strict=True):
         if isinstance(future.exception(), BrokenProcessPool):
             # One file that kills its process takes the pool with it, so each casualty gets its own.

@@ -14,7 +14,7 @@ def format_value(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return "–"
-        return f"{value:.1f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"
+        return f"{value:.1f}" if 1e4 <= math.fabs(value) < 1e12 else f"{value:.5g}"
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

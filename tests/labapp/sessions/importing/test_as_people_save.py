@@ -169,7 +169,7 @@ def test_plain_numbers(tmp_path):
         (b"\xd0\xcf\x11\xe0 cut short", "damaged"),
         (b"NEWARE20240101 cut short", "damaged|extra"),
         (b"\0\x01\0\0Standard Jet DB cut short", "damaged|extra"),
-        (gzip.compress(b"Time,Voltage,Current\n" * 100)[:30], "cut short"),
+        (gzip.compress(b"Time,Voltage,Current\n" * 100, mtime=0)[:30], "cut short"),
         (b"BIO-LOGIC MODULAR FILE", r"\.mpt"),
     ],
     ids=lambda value: repr(value)[:30],
