@@ -18,7 +18,7 @@ class VtfModel:
     beta_k: float
     reference_c: float = 23.0
     unit: str = "Ah"
-    fitted_range_c: tuple[float, float] | None = None
+    temperature_range_c: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         self._check_above_pole(self.reference_c)
@@ -52,7 +52,7 @@ class ArrheniusModel:
     reference_resistance_ohm: float
     activation_energy_j_per_mol: float
     reference_c: float = 23.0
-    fitted_range_c: tuple[float, float] | None = None
+    temperature_range_c: tuple[float, float] | None = None
 
     def value(self, temperature_c: Any) -> Any:
         inverse_gap = 1 / (temperature_c + ZERO_CELSIUS_K) - 1 / (self.reference_c + ZERO_CELSIUS_K)

@@ -43,11 +43,11 @@ class TrackingSettings(Settings):
         description="Its standard deviation. By default 0.2; 0.02 for counting; 0.03 if empirical.",
         json_schema_extra=ADVANCED,
     )
-    soh: float | None = Field(
+    initial_soh: float | None = Field(
         None,
         ge=0.2,
         le=1.5,
-        title="State of health",
+        title="Initial SOH (0 to 1)",
         description="Today's capacity over that when the cell was fitted, as the life study gives it.",
         json_schema_extra=ADVANCED,
     )
@@ -75,7 +75,7 @@ def model_to_track(settings: TrackingSettings, asked: str | None) -> str:
 def new_tracker(settings: TrackingSettings, model: str) -> Tracker:
     cell, seed = settings.cell, settings.seed
     method = "particle" if settings.method in ("default", "published") else settings.method
-    start = Start(settings.initial_soc, settings.initial_soc_std, settings.soh or 1.0)
+    start = Start(settings.initial_soc, settings.initial_soc_std, settings.initial_soh or 1.0)
     if model == "circuit":
         particles = settings.particles or circuit_tracker.PARTICLES
         return circuit_tracker.CircuitTracker(circuit_for(cell), method, start, particles, seed)

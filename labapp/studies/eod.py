@@ -106,7 +106,7 @@ def _result(question: _Question, answer: _Answer, progress: Progress, shown: _An
         "eod_s": eod_s,
         "interval_s": end.interval,
         "jitp_s": end.just_in_time,
-        "expectation_s": end.expectation,
+        "expected_s": end.expectation,
         "remaining_s": None if eod_s is None else eod_s - end.now,
         "at_s": end.now,
         "measured_eod_s": question.discharge.end_s,

@@ -42,9 +42,9 @@ class FitCellSettings(FitSettings):
         None, gt=0, title="Cut-off (V)", description="By default, the cell file's or the lowest in the runs."
     )
     pairs: int = Field(3, ge=1, le=3, title="RC pairs", description="One to three.")
-    start_s: float | None = Field(None, title="From (s)", description="Leave out earlier rows.")
-    end_s: float | None = Field(None, title="To (s)", description="Leave out later rows.")
-    max_v: float | None = Field(
+    from_s: float | None = Field(None, title="From (s)", description="Leave out earlier rows.")
+    to_s: float | None = Field(None, title="To (s)", description="Leave out later rows.")
+    max_voltage_v: float | None = Field(
         None,
         gt=0,
         title="Charging voltage (V)",
@@ -75,7 +75,7 @@ class _Context:
 
 def fit_cell(sessions: Sequence[Session], settings: FitCellSettings, progress: Progress) -> Result:
     whole = [session.run() for session in sessions]
-    runs, warnings = usable_runs([run.between(settings.start_s, settings.end_s) for run in whole])
+    runs, warnings = usable_runs([run.between(settings.from_s, settings.to_s) for run in whole])
     known = settings.cell or _recorded_cell(sessions)
     ratings = _ratings(runs, settings, known)
     if known is None and None in (settings.nominal_ah, settings.cutoff_v):
@@ -114,12 +114,12 @@ def _recorded_cell(sessions: Sequence[Session]) -> Cell | None:
 
 def _ratings(runs: Sequence[Run], settings: FitCellSettings, cell: Cell | None) -> Ratings:
     if cell is None:
-        return ratings_for(runs, settings.nominal_ah, settings.cutoff_v, settings.max_v)
+        return ratings_for(runs, settings.nominal_ah, settings.cutoff_v, settings.max_voltage_v)
     return ratings_for(
         runs,
         settings.nominal_ah or cell.nominal_capacity_ah,
         settings.cutoff_v or cell.min_voltage_v,
-        settings.max_v or cell.max_voltage_v,
+        settings.max_voltage_v or cell.max_voltage_v,
     )
 
 
@@ -190,7 +190,7 @@ def _runs_table(fit: CircuitFit, names: Sequence[str]) -> Columns:
     logged = 1.0 if fit.temperature_range_c else np.nan
     return {
         "run": np.array(names),
-        "error_mv": np.array([1e3 * _error_v(fit, own) for own in members]),
+        "rms_error_v": np.array([_error_v(fit, own) for own in members]),
         "highest_soc": np.array([fit.soc[own].max() for own in members]).round(3),
         "lowest_soc": np.array([fit.soc[own].min() for own in members]).round(3),
         "temperature_c": np.array([logged * seen.temperature_c[own].mean() for own in members]).round(1),

@@ -26,10 +26,10 @@ class OcvSettings(FitSettings):
         title="Model",
         description="Pola's three zones, a monotone table, or Sidhu's ninth-order polynomial or line.",
     )
-    method: Literal["joint", "published"] = Field(
-        "joint",
+    method: Literal["default", "published"] = Field(
+        "default",
         title="Method",
-        description="published stops after the zone-by-zone stages of the three-zone fit.",
+        description="Published fits the three zones one by one; the default then fits them jointly.",
     )
     source: Literal["auto", "pulsed", "slow", "rests"] = Field(
         "auto",
@@ -99,7 +99,7 @@ def run(sessions: Sequence[Session], settings: OcvSettings, progress: Progress) 
     )
     progress(0.7, "Fitting")
     if settings.model == "three-zone":
-        return three_zone_result(job, jointly=settings.method == "joint")
+        return three_zone_result(job, jointly=settings.method == "default")
     return curve_result(job, settings.model)
 
 

@@ -89,7 +89,7 @@ def _result(found: PhysicsFit, cell: Cell, by_hand: bool) -> Result:
     before_v, after_v = simulated_v(found.template, found.trials), simulated_v(model, found.trials)
     runs = [_run_row(*each) for each in zip(found.trials, before_v, after_v, strict=True)]
     before, after = (
-        float(np.median([run[key] for run in runs])) for key in ("error_before_v", "error_after_v")
+        float(np.median([run[key] for run in runs])) for key in ("rms_error_before_v", "rms_error_v")
     )
     undetermined = [p for p in found.parameters if p.flag in ("undetermined", "at bound")]
     return Result(
@@ -100,8 +100,8 @@ def _result(found: PhysicsFit, cell: Cell, by_hand: bool) -> Result:
         ),
         values={
             "capacity_ah": model.capacity_ah,
-            "error_before_v": before,
-            "error_after_v": after,
+            "rms_error_before_v": before,
+            "rms_error_v": after,
             "negative_window": [model.negative.min_stoichiometry, model.negative.max_stoichiometry],
             "positive_window": [model.positive.min_stoichiometry, model.positive.max_stoichiometry],
             "undetermined": [parameter.name for parameter in undetermined],
@@ -139,8 +139,8 @@ def _run_row(trial: Trial, before_v: Array, after_v: Array) -> dict[str, float |
         "run": trial.name,
         "temperature_c": float(np.mean(trial.drive.temperature_k)) - ZERO_C_IN_K,
         "initial_soc": trial.initial_soc,
-        "error_before_v": root_mean_square(before_v[rows] - measured_v),
-        "error_after_v": root_mean_square(after_v[rows] - measured_v),
+        "rms_error_before_v": root_mean_square(before_v[rows] - measured_v),
+        "rms_error_v": root_mean_square(after_v[rows] - measured_v),
     }
 
 

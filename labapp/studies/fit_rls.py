@@ -31,8 +31,8 @@ class RlsSettings(FitSettings):
     memory_s: float | None = Field(
         None, gt=0, title="Memory (s)", description="How long a reading counts. By default, 1/30 of the run."
     )
-    start_s: float | None = Field(None, title="From (s)", description="Leave out earlier rows.")
-    end_s: float | None = Field(None, title="To (s)", description="Leave out later rows.")
+    from_s: float | None = Field(None, title="From (s)", description="Leave out earlier rows.")
+    to_s: float | None = Field(None, title="To (s)", description="Leave out later rows.")
     condition: ConditionName = None
 
 
@@ -40,7 +40,7 @@ def fit_rls(sessions: Sequence[Session], settings: RlsSettings, progress: Progre
     if settings.condition and settings.cell is None:
         raise ValueError("A condition is saved in a cell file: give one.")
     whole = sessions[0].run()
-    run = readable(whole.between(settings.start_s, settings.end_s))
+    run = readable(whole.between(settings.from_s, settings.to_s))
     notes = []
     if voltage_trails(run):
         run = replace(run, current_a=np.concatenate([run.current_a[:1], run.current_a[:-1]]))
@@ -117,7 +117,7 @@ def _track_plots(run: Run, track: Track, constant: Array) -> list[Plot]:
             Curve("", ends_s, np.full(2, scale * constant[k]), "dashed", (k + 1) // 2) for k in labels
         ]
 
-    markers = [Marker("From", ends_s[0], setting="start_s"), Marker("To", ends_s[1], setting="end_s")]
+    markers = [Marker("From", ends_s[0], setting="from_s"), Marker("To", ends_s[1], setting="to_s")]
     voltages = [
         Curve("Measured", time_s, run.voltage_v),
         Curve("Predicted", time_s, track.predicted_v),

@@ -35,8 +35,8 @@ def facts_of(session: Session) -> dict[str, Any]:
         "duration_s": float(time_s[-1] - time_s[0]) if len(time_s) else None,
         "charge_ah": over_cycles("charge_ah"),
         "discharge_ah": over_cycles("discharge_ah"),
-        "voltage_min_v": over_cycles("min_v", np.fmin.reduce),
-        "voltage_max_v": over_cycles("max_v", np.fmax.reduce),
+        "min_v": over_cycles("min_v", np.fmin.reduce),
+        "max_v": over_cycles("max_v", np.fmax.reduce),
         "steps": row_count(session.steps),
         "cycles": row_count(cycles),
         "discharges": int(np.isfinite(capacities_ah).sum()) if discharges is None else discharges,
@@ -54,7 +54,7 @@ def describe_contents(session: Session) -> str:
     if row_count(session.samples):
         sentences.append(
             f"{counted(facts['rows'], 'row')} over {format_duration(facts['duration_s'])}, from "
-            f"{facts['voltage_min_v']:.4g} to {facts['voltage_max_v']:.4g} V. "
+            f"{facts['min_v']:.4g} to {facts['max_v']:.4g} V. "
             f"{facts['charge_ah']:.4g} Ah in and {facts['discharge_ah']:.4g} Ah out, in "
             f"{counted(facts['cycles'], 'cycle')} with {counted(facts['discharges'], 'discharge')}."
         )

@@ -37,7 +37,7 @@ class LifeSettings(Settings):
         description="Use only the cycles up to this one. By default, all.",
     )
     method: Literal["default", "published"] = Field(
-        "default", title="Method", description="published is Pola's three-state particle filter."
+        "default", title="Method", description="Published is Pola's three-state particle filter."
     )
     siblings: tuple[SessionSetting, ...] = Field(
         (), title="Siblings", description="Cells of the same kind, aged further in the same way: a file each."

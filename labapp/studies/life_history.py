@@ -113,7 +113,7 @@ def _temperature_doubts(temperature_c: Array, law: VtfModel | None, is_fitted: b
         return [f"{ran}, which moves their capacity. Give a cell file with a VTF fit to allow for it."]
     if not is_fitted:
         return [f"{ran}. With no VTF fit in a cell file, the law was learnt from these cycles."]
-    first_c, last_c = law.fitted_range_c or (low_c, high_c)
+    first_c, last_c = law.temperature_range_c or (low_c, high_c)
     if low_c < first_c - _RANGE_SLACK_K or high_c > last_c + _RANGE_SLACK_K:
         return [
             f"{ran}, outside the {first_c:.0f} to {last_c:.0f} °C of the VTF fit. Capacities at the "

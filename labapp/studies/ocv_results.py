@@ -166,7 +166,7 @@ def _result(
         summary += f" The rests had settled to about {1e3 * points.least_noise_v:.1f} mV."
     values: dict[str, Any] = {
         "source": points.source,
-        "residual_rms_v": rms_v,
+        "rms_error_v": rms_v,
         "capacity_ah": points.capacity_ah,
         "temperature_c": points.temperature_c,
         "hysteresis_v": None,

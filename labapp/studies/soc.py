@@ -61,7 +61,11 @@ def estimate_soc(sessions: Sequence[Session], settings: SocSettings, progress: P
 def _by_physics(session: Session, settings: SocSettings, progress: Progress) -> Result:
     from labapp.studies.physics_soc import physics_soc
 
-    unused = [name for name in ("initial_soc_std", "soh", "particles") if getattr(settings, name) is not None]
+    unused = [
+        name
+        for name in ("initial_soc_std", "initial_soh", "particles")
+        if getattr(settings, name) is not None
+    ]
     if unused:
         raise ValueError(
             f"the physics model takes no {', '.join(unused)}; leave that out, or use the circuit"

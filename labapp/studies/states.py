@@ -17,7 +17,7 @@ class StatesSettings(Settings):
     cell: PhysicsCell
     method: Method = Field(
         "default",
-        title="Filter",
+        title="Method",
         description=(
             "Adaptive extended (ekf), sigma-point (spkf) or square-root sigma-point (srspkf). The default "
             "is a bank of square-root filters; published is Bi's, which takes the model as exact."

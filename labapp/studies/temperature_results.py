@@ -99,7 +99,7 @@ def law_result(
         | {
             "reference_c": settings.reference_c,
             f"residual_rms_{ending}": rms,
-            "fitted_range_c": (low_c, high_c),
+            "temperature_range_c": (low_c, high_c),
         },
         fit.parameters,
         [

@@ -104,7 +104,7 @@ def test_a_fit_saved_as_a_condition_keeps_the_healthy_model_and_is_then_named(fi
 
 
 def test_rls_gives_a_row_for_each_row_and_follows_a_hand_set_value(loose):
-    result = run_study("fit rls", loose, start_s=100)
+    result = run_study("fit rls", loose, from_s=100)
     assert np.isnan(result.trace["r0_ohm"][:100]).all()
     assert result.trace["r0_ohm"][300:] == pytest.approx(0.09, rel=0.1)
     residual_mv = result.adjust({"r0_ohm": 0.2}).plots[-1].curves[0].y

@@ -104,7 +104,7 @@ def test_bad_settings_are_named(settings, words):
 
 def test_soc_gives_a_row_for_each_row_and_takes_the_state_of_health():
     run, soc = discharge(health=0.8)
-    result = run_study("soc", session_of(run), cell=CELL, soh=0.8, particles=200)
+    result = run_study("soc", session_of(run), cell=CELL, initial_soh=0.8, particles=200)
     assert result["capacity_ah"] == pytest.approx(1.6, rel=0.02)
     np.testing.assert_allclose(result.trace["soc"], soc, atol=0.015)
 

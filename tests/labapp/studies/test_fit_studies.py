@@ -114,7 +114,7 @@ def test_a_second_temperature_joins_the_cell_file():
 
 
 def test_a_temperature_range_leaves_points_out():
-    assert run_study("fit vtf", vtf_session(), from_c=4, to_c=45)["fitted_range_c"] == [5, 40]
+    assert run_study("fit vtf", vtf_session(), from_c=4, to_c=45)["temperature_range_c"] == [5, 40]
 
 
 def test_a_pole_dragged_past_the_data_is_refused():

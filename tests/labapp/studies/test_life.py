@@ -12,7 +12,7 @@ from labapp.studies.live_life import LifeObserver
 from labapp.studies.observer import Update
 from labapp.studies.running import run_study, save_result
 
-LAW = VtfModel(2.0, -5.1593, 260.9565, fitted_range_c=(0, 40))
+LAW = VtfModel(2.0, -5.1593, 260.9565, temperature_range_c=(0, 40))
 
 
 def table(cycles=240, **columns):

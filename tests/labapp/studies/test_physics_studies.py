@@ -58,7 +58,7 @@ def test_a_fit_saves_as_a_cell_file_and_as_bpx_and_can_be_adjusted(tmp_path):
     truth = replace(lg_m50(), film_resistance_ohm=0.01)
     sessions = [session_of(discharge(truth, rate)) for rate in (0.5, 1.5)]
     result = run_study("fit physics", *sessions, bpx="lg-m50", method="published")
-    assert result["error_after_v"] < 0.002 < 0.02 < result["error_before_v"]
+    assert result["rms_error_v"] < 0.002 < 0.02 < result["rms_error_before_v"]
     assert any("slow-ocv" in warning for warning in result.warnings)
     for name in ("cell.yaml", "cell.json"):
         save_result(result, tmp_path / name)
@@ -66,7 +66,7 @@ def test_a_fit_saves_as_a_cell_file_and_as_bpx_and_can_be_adjusted(tmp_path):
         assert physics_for(saved).film_resistance_ohm == pytest.approx(0.01, rel=0.03)
         assert saved.max_discharge_current_a is None
     adjusted = result.adjust({p.name: p.value for p in result.parameters} | {"film_resistance_ohm": 0.0})
-    assert adjusted["error_after_v"] == pytest.approx(result["error_before_v"], abs=0.002)
+    assert adjusted["rms_error_v"] == pytest.approx(result["rms_error_before_v"], abs=0.002)
 
 
 def test_sensitivity_works_with_and_without_data():
@@ -128,7 +128,7 @@ def test_a_fit_to_measured_discharges_predicts_the_measured_drive_cycle(shared_d
         for name in ("Co20", "Co2", "1C", "2C", "DriveCycle")
     )
     fitted = run_study("fit physics", *train, bpx=bpx)
-    assert fitted["error_after_v"] < 0.012
+    assert fitted["rms_error_v"] < 0.012
     for cell in (bpx, fitted.cell):
         assert (
             run_study("simulate", drive_cycle, cell=cell, initial_soc=1)["rms_error_above_10_percent_v"]
