@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -37,7 +38,7 @@ class DiagnoseSettings(Settings):
         title="Cell file",
         description="Look for the usual faults of this cell, and its saved conditions.",
     )
-    bank: str | None = Field(
+    bank: Path | None = Field(
         None,
         title="Bank",
         description="A bank file, or sidhu-a123 from the library. It is used in place of the cell file.",

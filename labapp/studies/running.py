@@ -99,7 +99,7 @@ def fitted_sections(cell: Cell, given: Cell | None) -> list[Section]:
 def _describe(value: Any) -> Any:
     if isinstance(value, Session):
         return value.path.name if value.path else value.name
-    if isinstance(value, Cell):
+    if isinstance(value, Cell | Path):
         return value.name
     return [_describe(item) for item in value] if isinstance(value, tuple) else plain(value)
 

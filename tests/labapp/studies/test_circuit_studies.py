@@ -7,11 +7,14 @@ import pytest
 
 from analysis.circuit.generic import generic_model
 from analysis.errors import InsufficientData
+from labapp.files import library
 from labapp.files.cell_file import load_cell, parse_cell
 from labapp.service.virtual_run import run_virtual
 from labapp.sessions.opening import open_session
+from labapp.studies.catalogue import load_study
 from labapp.studies.cell_models import as_simulated, circuit_for
 from labapp.studies.conditions import conditions_of
+from labapp.studies.fields import fields_of
 from labapp.studies.live_faults import FaultObserver
 from labapp.studies.observer import Update
 from labapp.studies.running import run_study
@@ -129,6 +132,14 @@ def test_diagnose_gives_no_verdict_without_grounds(loose):
     result = run_study("diagnose", as_session(record(np.zeros(100))), bank="sidhu-a123")
     assert result["condition"] is None
     assert result.summary.startswith("No verdict")
+
+
+def test_a_bank_is_a_file_to_choose_or_a_library_name(loose):
+    assert {field.name: field.kind for field in fields_of(load_study("diagnose").settings)}["bank"] == "path"
+    by_name = run_study("diagnose", loose, bank="sidhu-a123")
+    by_file = run_study("diagnose", loose, bank=library.find("banks", "sidhu-a123"))
+    np.testing.assert_equal(by_file.trace, by_name.trace)
+    assert by_file["provenance"]["settings"]["bank"] == "sidhu-a123.yaml"
 
 
 @pytest.mark.parametrize("fault", [None, "loose_contact", "sensor_offset", "soft_short", "lost_capacity"])
