@@ -13,9 +13,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.run import Array
 
-KELVIN = 273.15
 MOST_PAIRS = 3
 # Beyond these temperatures every model is held constant.
 COLDEST_C, HOTTEST_C = -40.0, 80.0
@@ -25,7 +25,7 @@ Table = tuple[float, ...]
 
 def coldness_per_k(temperature_c: Array | float, reference_c: float) -> Array:
     """The Arrhenius abscissa, 1/T - 1/T_reference."""
-    return 1 / (np.clip(temperature_c, COLDEST_C, HOTTEST_C) + KELVIN) - 1 / (reference_c + KELVIN)
+    return 1 / (np.clip(temperature_c, COLDEST_C, HOTTEST_C) + ZERO_C_IN_K) - 1 / (reference_c + ZERO_C_IN_K)
 
 
 def interpolate_on(x: Array | float, knots: Table | Array, values: Table | Array) -> Array:

@@ -5,7 +5,8 @@ from bisect import bisect_right
 
 from analysis.circuit.faults import FAULTS
 from analysis.circuit.generic import generic_thermal
-from analysis.circuit.model import COLDEST_C, HOTTEST_C, KELVIN, CircuitModel, Table
+from analysis.circuit.model import COLDEST_C, HOTTEST_C, CircuitModel, Table
+from analysis.constants import ZERO_C_IN_K
 
 FADE_PER_CYCLE = 5e-4  # share of capacity lost in one full cycle at 25 degC
 _FADE_ACTIVATION_K = 4000.0
@@ -110,7 +111,7 @@ class CircuitPlant:
         model = self.model
         self._looked_up_soc, self._looked_up_c = surface_soc, self._model_c
         temperature_c = min(max(self._model_c, COLDEST_C), HOTTEST_C)
-        coldness = 1 / (temperature_c + KELVIN) - 1 / (model.reference_c + KELVIN)
+        coldness = 1 / (temperature_c + ZERO_C_IN_K) - 1 / (model.reference_c + ZERO_C_IN_K)
         left, across = _segment(model.resistance_soc, surface_soc)
         across = min(max(across, 0.0), 1.0)
 
@@ -129,7 +130,7 @@ class CircuitPlant:
         self._entropic_v = read(model.ocv_v_per_k) * warmer_k if model.ocv_v_per_k else 0.0
         slowing = math.exp(model.diffusion.activation_k * coldness)
         self._depth_per_a = model.diffusion.depth_s * slowing / (3600 * model.capacity_ah)
-        hotness = 1 / (25 + KELVIN) - 1 / (temperature_c + KELVIN)
+        hotness = 1 / (25 + ZERO_C_IN_K) - 1 / (temperature_c + ZERO_C_IN_K)
         self._fade_per_soc = self._fade_per_cycle / 2 * math.exp(_FADE_ACTIVATION_K * hotness)
 
     def _settle(self) -> None:

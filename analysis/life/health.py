@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.constants import Z_95
 from analysis.errors import InsufficientData
 from analysis.forecast import Fan
 from analysis.life.outlook import LEAST_CYCLES, Estimate
@@ -16,7 +17,6 @@ LEAST_FADE = 0.002  # of the capacity: a room's temperature moves it by more
 FADE_SIGMAS = 3.0
 SPENT_RESISTANCE_RATIO = 2.0  # the usual end of life by resistance
 _BROKEN_CYCLES = 5  # outliers in a row
-_Z_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def estimate_health(series: FadeSeries) -> Health:
     else:
         age = np.linspace(trend.age_of(kept.cycle)[0], 1, 200)
         loss, error = (np.interp(trend.age_of(series.cycle), age, each) for each in trend.smoothed(age))
-        middle_ah, error_ah = trend.first_ah * (1 - loss), _Z_95 * trend.first_ah * error
+        middle_ah, error_ah = trend.first_ah * (1 - loss), Z_95 * trend.first_ah * error
     capacity = Fan(series.cycle, middle_ah - error_ah, middle_ah, middle_ah + error_ah)
     return Health(Estimate(capacity, screening.outlier, screening.regeneration), trend)
 

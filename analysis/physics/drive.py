@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.errors import InsufficientData
-from analysis.physics.model import ZERO_C_IN_K, PhysicsModel
+from analysis.physics.model import PhysicsModel
 from analysis.run import Array, Run
 
 ROOM_C = 25.0

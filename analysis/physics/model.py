@@ -7,12 +7,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from analysis.constants import FARADAY_C_MOL
 from analysis.physics.expression import Function, checked, evaluate
 from analysis.run import Array
 
-FARADAY_C_MOL = 96485.33212
-GAS_J_MOL_K = 8.314462618
-ZERO_C_IN_K = 273.15
 TABLE_POINTS = 4001
 STOICHIOMETRIES = np.linspace(0, 1, TABLE_POINTS)
 MAX_ELECTROLYTE_RATIO = 5.0  # tables of the electrolyte reach this multiple of its rest concentration

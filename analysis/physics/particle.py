@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from analysis.constants import FARADAY_C_MOL, GAS_J_MOL_K
 from analysis.filters.compiled import kernel
-from analysis.physics.model import FARADAY_C_MOL, GAS_J_MOL_K
 from analysis.physics.records import MODES, Record, arrhenius, look_up
 from analysis.run import Array
 

@@ -2,10 +2,11 @@
 
 import math
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.filters.compiled import kernel
 from analysis.physics import particle, spme
 from analysis.physics.drive import ROOM_C
-from analysis.physics.model import ZERO_C_IN_K, PhysicsModel
+from analysis.physics.model import PhysicsModel
 from analysis.physics.records import Records, look_up, pack, rested
 from analysis.physics.replay import soc_of
 

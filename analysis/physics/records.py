@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from analysis.constants import FARADAY_C_MOL, GAS_J_MOL_K
 from analysis.filters.compiled import kernel
 from analysis.physics.model import (
-    FARADAY_C_MOL,
-    GAS_J_MOL_K,
     MAX_ELECTROLYTE_RATIO,
     TABLE_POINTS,
     Electrode,

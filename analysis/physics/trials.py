@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.errors import InsufficientData
 from analysis.physics.drive import Drive, steady_drive, thinned
-from analysis.physics.model import ZERO_C_IN_K, PhysicsModel
+from analysis.physics.model import PhysicsModel
 from analysis.physics.plant import PhysicsPlant
 from analysis.physics.records import pack
 from analysis.physics.replay import unbroken_voltage_v

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from analysis.constants import GAS_J_MOL_K, ZERO_C_IN_K
 from analysis.errors import InsufficientData
 from analysis.fitting import NO_LOCKS, Fit, Unknown, fit_least_squares
 from analysis.run import Array
 from analysis.temperature.groups import SAME_WITHIN_C, temperature_groups
-from analysis.temperature.laws import GAS_CONSTANT_J_PER_MOL_K, ZERO_CELSIUS_K, ArrheniusModel, VtfModel
+from analysis.temperature.laws import ArrheniusModel, VtfModel
 
 VTF_REFERENCE_NAMES = {"Ah": "reference_capacity_ah", "Wh": "reference_energy_wh"}
 _POLE_CLEARANCE_K = 0.5
@@ -24,7 +25,7 @@ def fit_vtf(
 ) -> tuple[VtfModel, Fit]:
     """Usable capacity (Ah) or energy (Wh). The pole stays under the coldest point and the reference."""
     _require_temperatures(temperatures_c, max(1, 3 - len(lock)), "VTF law", "capacity-temperature")
-    kelvin, reference_k = temperatures_c + ZERO_CELSIUS_K, reference_c + ZERO_CELSIUS_K
+    kelvin, reference_k = temperatures_c + ZERO_C_IN_K, reference_c + ZERO_C_IN_K
     if "beta_k" in lock:
         VtfModel(1.0, 0.0, lock["beta_k"], reference_c).factor(temperatures_c)  # refuses a point at the pole
     highest_beta_k = min(kelvin.min(), reference_k) - _POLE_CLEARANCE_K
@@ -68,7 +69,7 @@ def fit_arrhenius(
             resistances_ohm / ArrheniusModel(trial[0], trial[1], reference_c).value(temperatures_c)
         )[order]
 
-    typical_ohm, typical_j_per_mol = float(np.median(resistances_ohm)), 2000 * GAS_CONSTANT_J_PER_MOL_K
+    typical_ohm, typical_j_per_mol = float(np.median(resistances_ohm)), 2000 * GAS_J_MOL_K
     unknowns = [
         Unknown("reference_resistance_ohm", typical_ohm, unit="Ω", label=f"At {reference_c:g} °C", log=True),
         Unknown("activation_energy_j_per_mol", typical_j_per_mol, 0, 2e5, "J/mol", "E_a"),

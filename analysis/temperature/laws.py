@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-ZERO_CELSIUS_K = 273.15
-GAS_CONSTANT_J_PER_MOL_K = 8.314462618
+from analysis.constants import GAS_J_MOL_K, ZERO_C_IN_K
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class VtfModel:
 
     @property
     def pole_c(self) -> float:
-        return self.beta_k - ZERO_CELSIUS_K
+        return self.beta_k - ZERO_C_IN_K
 
     def factor(self, temperature_c: Any) -> Any:
         """Usable share of the reference value, for a float or an array. NaN stays NaN."""
@@ -55,6 +54,6 @@ class ArrheniusModel:
     temperature_range_c: tuple[float, float] | None = None
 
     def value(self, temperature_c: Any) -> Any:
-        inverse_gap = 1 / (temperature_c + ZERO_CELSIUS_K) - 1 / (self.reference_c + ZERO_CELSIUS_K)
-        exponent = self.activation_energy_j_per_mol / GAS_CONSTANT_J_PER_MOL_K * inverse_gap
+        inverse_gap = 1 / (temperature_c + ZERO_C_IN_K) - 1 / (self.reference_c + ZERO_C_IN_K)
+        exponent = self.activation_energy_j_per_mol / GAS_J_MOL_K * inverse_gap
         return self.reference_resistance_ohm * np.exp(exponent)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.errors import InsufficientData
 from analysis.progress import Progress
 from analysis.run import Array
 from analysis.temperature.fit import fit_arrhenius
-from analysis.temperature.laws import ZERO_CELSIUS_K, ArrheniusModel
+from analysis.temperature.laws import ArrheniusModel
 from labapp.sessions.session import Session
 from labapp.studies.fit_results import BY_HAND, set_by_hand
 from labapp.studies.plot import Curve, Plot
@@ -53,8 +54,8 @@ def run(sessions: Sequence[Session], settings: ArrheniusSettings, progress: Prog
         base = law_result(points, shown, lambda v, c: model_of(v).value(c), settings, "Resistance", "Ω")
         ends_c = np.array([used_c.min(), used_c.max()])
         straightened = [
-            Curve("Measured", 1000 / (used_c + ZERO_CELSIUS_K), measured_ohm, "points"),
-            Curve("Fit", 1000 / (ends_c + ZERO_CELSIUS_K), model.value(ends_c)),
+            Curve("Measured", 1000 / (used_c + ZERO_C_IN_K), measured_ohm, "points"),
+            Curve("Fit", 1000 / (ends_c + ZERO_C_IN_K), model.value(ends_c)),
         ]
         energy = f" The activation energy is {model.activation_energy_j_per_mol / 1e3:.1f} kJ/mol."
         return replace(

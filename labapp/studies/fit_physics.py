@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.fitting import root_mean_square
 from analysis.parameter import Parameter
 from analysis.physics.fit import PhysicsFit, fit_physics
-from analysis.physics.model import ZERO_C_IN_K, PhysicsModel
+from analysis.physics.model import PhysicsModel
 from analysis.physics.trials import LOW, Trial, simulated_v
 from analysis.progress import Progress
 from analysis.run import Array

@@ -9,6 +9,7 @@ from pydantic import Field
 from analysis.circuit.initial_soc import best_initial_soc
 from analysis.circuit.model import CircuitModel
 from analysis.circuit.replay import replay
+from analysis.constants import Z_95
 from analysis.errors import InsufficientData
 from analysis.fitting import root_mean_square
 from analysis.ocv.empirical import EmpiricalModel
@@ -88,7 +89,7 @@ def _circuit(run: Run, model: CircuitModel, initial_soc: float | None) -> Result
         ),
     }
     drop_v = played.voltage_v - played.ocv_v
-    spread_v = 1.96 * np.hypot(trusted.voltage_error_v(played.soc), trusted.resistance_share * drop_v)
+    spread_v = Z_95 * np.hypot(trusted.voltage_error_v(played.soc), trusted.resistance_share * drop_v)
     heating = []
     if model.thermal and np.isfinite(run.temperature_c).any():
         predicted_c = replay(model, run, initial_soc, predict_temperature=True).temperature_c

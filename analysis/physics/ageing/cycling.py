@@ -5,10 +5,11 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from analysis.constants import ZERO_C_IN_K
 from analysis.physics.ageing import porous
 from analysis.physics.ageing.cell import AgeingCell
 from analysis.physics.ageing.wear import AgeingConstants, Wear, aged_model, health_by_power
-from analysis.physics.model import ZERO_C_IN_K, PhysicsModel
+from analysis.physics.model import PhysicsModel
 from analysis.physics.records import Records
 from analysis.progress import Progress, no_progress
 from analysis.run import Array, Run

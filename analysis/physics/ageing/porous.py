@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
+from analysis.constants import FARADAY_C_MOL
 from analysis.filters.compiled import kernel
 from analysis.physics import electrolyte, particle, spme
 from analysis.physics.ageing import reactions
 from analysis.physics.ageing.reactions import SITES
 from analysis.physics.ageing.wear import BRUGGEMAN
-from analysis.physics.model import FARADAY_C_MOL
 from analysis.physics.records import (
     FIRST_POSITIVE,
     PARTICLE,

@@ -9,10 +9,11 @@ from dataclasses import asdict, fields
 
 import numpy as np
 
+from analysis.constants import FARADAY_C_MOL, GAS_J_MOL_K
 from analysis.filters.compiled import kernel
 from analysis.physics import particle
 from analysis.physics.ageing.wear import AgeingConstants
-from analysis.physics.model import FARADAY_C_MOL, GAS_J_MOL_K, PhysicsModel
+from analysis.physics.model import PhysicsModel
 from analysis.physics.records import ELECTRODE_VOLUMES, MODES, Record, Records, arrhenius, record_type
 
 SITES = ELECTRODE_VOLUMES

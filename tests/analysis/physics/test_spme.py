@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from analysis.constants import FARADAY_C_MOL, GAS_J_MOL_K
 from analysis.physics.drive import drive_from, steady_drive, thinned
-from analysis.physics.model import FARADAY_C_MOL, GAS_J_MOL_K
 from analysis.physics.particle import pade_modes
 from analysis.physics.plant import PhysicsPlant
 from analysis.physics.replay import replay, starting_soc

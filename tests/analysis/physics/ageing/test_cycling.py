@@ -4,12 +4,12 @@ from functools import cache
 import numpy as np
 import pytest
 
+from analysis.constants import FARADAY_C_MOL
 from analysis.physics.ageing.cell import AgeingCell
 from analysis.physics.ageing.cycling import Regime, simulate_cycling
 from analysis.physics.ageing.ranking import rank_wear
 from analysis.physics.ageing.wear import AgeingConstants, Wear, aged_model
 from analysis.physics.drive import steady_drive
-from analysis.physics.model import FARADAY_C_MOL
 from analysis.physics.replay import replay
 from tests.analysis.physics.cells import flat_cell, lg_m50
 
