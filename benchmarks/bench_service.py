@@ -84,7 +84,7 @@ def time_to_trip(folder: Path) -> Iterator[Figure]:
             wait_for(lambda: rig.outputs_on)
             time.sleep(1 + moments.random())
             broken_s = time.time()
-            server.inject("A", "open-probe")
+            server.inject("A", "open_probe")
             wait_for(lambda: not rig.outputs_on)
             off_s = time.time()
             session = open_session(client.wait()["session"])

@@ -13,7 +13,7 @@ OVERHEATING_K_PER_S = 0.5
 OPEN_CIRCUIT_OHM = 1e9
 METER_OFFSET_V = 0.3
 
-CELL_FAULTS = ("no-cell", "reversed", "open-probe", "overheating")
+CELL_FAULTS = ("no_cell", "reversed", "open_probe", "overheating")
 OUTPUT_FAULTS = ("stuck", "offset", "overflow")
 
 
@@ -109,7 +109,7 @@ class Rig:
 
     def probe_c(self, on_cell: bool = True) -> float:
         """What a temperature probe shows; NaN if it is open."""
-        if "open-probe" in self._faults:
+        if "open_probe" in self._faults:
             return math.nan
         if self.plant is None or not on_cell:
             temperature_c = self.air.temperature_c(self._time_s)
@@ -155,7 +155,7 @@ class Rig:
             self.settle()
 
     def _polarity(self) -> int:
-        if self.plant is None or "no-cell" in self._faults:
+        if self.plant is None or "no_cell" in self._faults:
             return 0
         return -1 if "reversed" in self._faults else 1
 

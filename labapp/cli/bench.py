@@ -270,7 +270,7 @@ def inject(client: Client, channel: str | None, fault: str, size: float | None) 
     """Give the virtual bench's cell a FAULT.
 
     For the diagnosis to find: loose_contact (ohm), lost_capacity (share), soft_short (A), sensor_offset (V).
-    For the safety checks: no-cell, open-probe, overheating.
+    For the safety checks: no_cell, open_probe, overheating.
     """
     return client.inject(channel, fault, size)
 

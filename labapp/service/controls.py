@@ -15,7 +15,7 @@ from labapp.service.run import Run
 from labapp.sessions.journal import Journal
 
 MAX_NOTE_CHARACTERS = 10_000
-BENCH_FAULTS = ("no-cell", "open-probe", "overheating")
+BENCH_FAULTS = ("no_cell", "open_probe", "overheating")
 INJECTABLE = (*FAULTS, *BENCH_FAULTS)
 
 

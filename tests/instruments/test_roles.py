@@ -73,7 +73,7 @@ def test_watching_measures_a_resting_cell_and_shows_an_absent_one(driver):
     bench.it.watch()
     bench.clock.sleep(600)
     assert bench.it.read() == (pytest.approx(3.6, abs=6e-3), pytest.approx(0, abs=1e-4), False, None)
-    bench.inject("A", "no-cell")
+    bench.inject("A", "no_cell")
     assert bench.it.read().voltage_v < CUTOFFS.min_voltage_v + 0.01
 
 
@@ -92,7 +92,7 @@ def test_a_chamber_reaches_its_set_point_and_lets_go(driver):
 def test_an_open_probe_is_no_temperature(driver):
     bench = Solo(driver)
     assert bench.it.read_temperature_c() == pytest.approx(23, abs=0.1)
-    bench.inject("A", "open-probe")
+    bench.inject("A", "open_probe")
     bench.clock.sleep(2)
     assert math.isnan(bench.it.read_temperature_c())
 

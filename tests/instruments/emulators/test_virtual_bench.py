@@ -76,7 +76,7 @@ def test_a_shared_chamber_warms_both_cells():
     [
         ("it", "stuck", (3.6, 0)),
         ("it", "offset", (3.8, -1)),
-        ("A", "no-cell", (0, 0)),
+        ("A", "no_cell", (0, 0)),
         ("it", "overflow", (math.nan,) * 2),
     ],
 )

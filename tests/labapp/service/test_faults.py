@@ -39,11 +39,11 @@ def offsets(offset_v):
         (CHARGE, offsets(0.6), "max_voltage_v", 1),
         ("Rest for 120 s", offsets(0.6), "max_voltage_v", 1),
         (DISCHARGE, offsets(-1.2), "min_voltage_v", 1),
-        ("Discharge at 1 A until 3 V", breaks("A", "no-cell"), "min_voltage_v", 1),
+        ("Discharge at 1 A until 3 V", breaks("A", "no_cell"), "min_voltage_v", 1),
         (DISCHARGE, sets("temperature_c", 50.0), "max_temperature_c", 1),
         (DISCHARGE, sets("soc", -0.01), "min_voltage_v", 1),
         (CHARGE, sets("temperature_c", 0.0), "min_charge_temperature_c", 1),
-        (CHARGE, breaks("A", "open-probe"), "temperature probe", 1),
+        (CHARGE, breaks("A", "open_probe"), "temperature probe", 1),
         (CHARGE, breaks("charger", "overflow"), "reading", 1),
         (CHARGE, breaks("A", "overheating"), "temperature rise", 12),
         (DISCHARGE, breaks("load", "stuck"), "set point", 3),
@@ -100,12 +100,12 @@ def test_a_chamber_that_warms_the_cell_is_no_runaway(tmp_path):
 @pytest.mark.parametrize(
     ("config", "before", "cause"),
     [
-        (USUAL_BENCH, breaks("A", "no-cell"), "no cell"),
-        (bench_of(charger="rigol-dp800"), breaks("A", "no-cell"), "no cell"),
+        (USUAL_BENCH, breaks("A", "no_cell"), "no cell"),
+        (bench_of(charger="rigol-dp800"), breaks("A", "no_cell"), "no cell"),
         (USUAL_BENCH, breaks("A", "reversed"), "wrong way round"),
         (USUAL_BENCH, offsets(0.5), "max_voltage_v"),
         (USUAL_BENCH, offsets(-1.5), "min_voltage_v"),
-        (USUAL_BENCH, breaks("A", "open-probe"), "probe"),
+        (USUAL_BENCH, breaks("A", "open_probe"), "probe"),
         (USUAL_BENCH, breaks("charger", "unplugged"), "unplugged"),
         (bench_of(charger="keithley-2450"), None, "rating of 1 A"),
     ],
@@ -308,7 +308,7 @@ def test_an_end_is_told_to_a_webhook(tmp_path, status):
         address = f"json://user:secret@127.0.0.1:{server.server_port}/hook"
         trial = Trial(tmp_path, "Rest for 5 s", notify=(address,))
         if status == "tripped":
-            trial.bench.inject("A", "open-probe")
+            trial.bench.inject("A", "open_probe")
         trial.finish()
         server.handle_request()
     assert f"channel A: {status}" in received[0]

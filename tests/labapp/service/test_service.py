@@ -84,7 +84,7 @@ def test_queue_trip_and_latch(tmp_path):
             str(tmp_path / "c.h5"),
             True,
         )  # the same cell
-        client.inject("A", "open-probe")
+        client.inject("A", "open_probe")
         assert (client.wait("A")["result"], client.channel_status("A")["queue"]) == ("tripped", [])
         client.shut_down()
     wait_for(lambda: not Client.running_benches())
