@@ -67,9 +67,14 @@ class Envelope:
             return self.x[first:end], self.y[first:end]
         starts, ends, lows, highs = self._pixel_extremes(first, end, np.linspace(left, right, pixels + 1))
         falling = self.y[starts] > self.y[ends - 1]
-        x = np.column_stack([self.x[starts], self.x[ends - 1]])
-        y = np.column_stack([np.where(falling, highs, lows), np.where(falling, lows, highs)])
-        return x.ravel(), y.ravel()
+        # Where neighbours overlap, either direction looks the same, and alternating halves the ink.
+        overlap = np.minimum(highs[:-2], highs[2:]) - np.maximum(lows[:-2], lows[2:])
+        in_band = np.flatnonzero(2 * overlap > (highs - lows)[1:-1]) + 1
+        falling[in_band] = in_band % 2
+        x, y = np.empty((2, 2 * len(starts)))
+        x[::2], x[1::2] = self.x[starts], self.x[ends - 1]
+        y[::2], y[1::2] = np.where(falling, highs, lows), np.where(falling, lows, highs)
+        return x, y
 
     def _pixel_extremes(
         self, first: int, end: int, pixel_edges: Array

@@ -205,7 +205,7 @@ class _Reader:
     def tidy(self, text: str) -> str:
         for step in self._filters:
             text = step(text)
-        return text.replace("\0", "")
+        return text.replace("\0", "") if "\0" in text else text  # looking is far quicker than replacing
 
     def blocks(self, wanted: Collection[int], as_text: Collection[int]) -> Iterator[Block]:
         """Parses a few blocks ahead in other threads, as pandas lets go of the interpreter meanwhile."""

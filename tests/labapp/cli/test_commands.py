@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -63,7 +64,8 @@ def test_batch_writes_one_table(tmp_path, run_file):
     result = call("batch", "info", run_file, tmp_path / "absent.csv", "-o", tmp_path / "all.csv", "--json")
     answer = json.loads(result.stdout)
     assert (answer["failed"], answer["rows"][0]["rows"]) == (1, 3)
-    assert len((tmp_path / "all.csv").read_text().splitlines()) == 3
+    with (tmp_path / "all.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert [bool(row["error"]) for row in csv.DictReader(file)] == [False, True]
 
 
 def test_the_demo_forecasts_what_then_happens(tmp_path):
