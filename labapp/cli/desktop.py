@@ -61,6 +61,7 @@ def _window_demo(folder: Path) -> NoReturn:
         session = start_live_demo(client, folder)
 
     def prepare(main: MainWindow) -> None:
+        main.remembers_choices = False  # the next real test must not land in the demo's folder
         main.workspace.set_bench(None)
         if session:
             main.workspace.set_cell(CELL)

@@ -16,7 +16,8 @@ _FITS = frozenset({"models", "fitted_from"})
 
 class CellDialog(QDialog):
     def __init__(self, parent: QWidget, workspace: Workspace, *, new: bool) -> None:
-        super().__init__(parent, windowTitle="New cell" if new else "Edit cell")
+        super().__init__(parent)
+        self.setWindowTitle("New cell" if new else "Edit cell")
         self._workspace = workspace
         self._cell = None if new else workspace.cell
         path = workspace.cell_path
@@ -51,7 +52,7 @@ class CellDialog(QDialog):
             save_cell(cell, path, overwrite=True)
             self._workspace.set_cell(path)
         except (ValueError, OSError) as error:
-            self.problem.setText(sentence(str(error)))
+            self.problem.setText(sentence(self.form.reworded(str(error))))
         else:
             self.accept()
 

@@ -18,7 +18,8 @@ class Dock(QDockWidget):
         area: Qt.DockWidgetArea,
         wishes: dict[str, bool],
     ) -> None:
-        super().__init__(title, objectName=title)
+        super().__init__(title)
+        self.setObjectName(title)
         self._wishes = wishes  # shared with the preferences, which store them
         self._beside_live = True
         self.setWidget(content)

@@ -11,13 +11,15 @@ from pydantic import BaseModel
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
 
-from labapp.gui.widgets import choose_file, choose_files, row
+from labapp.gui.widgets import choose_file, choose_files, row, with_tip
 from labapp.studies.fields import SettingField, fields_of, parse_pairs
 from labapp.studies.running import validated
 
 M = TypeVar("M", bound=BaseModel)
 
 _FILE_KINDS = ("path", "cell", "session")
+# --a-flag, a_key, or the key that begins a complaint about its value; never part of a file's name.
+_SETTING_NAME = re.compile(r"--[a-z-]+|(?<![^ ])[a-z]+(_[a-z0-9]+)+(?![^ ,:])|^[a-z]+(?= is ')", re.MULTILINE)
 
 
 class FileEdit(QLineEdit):
@@ -26,7 +28,8 @@ class FileEdit(QLineEdit):
     def __init__(self, title: str, *, several: bool = False) -> None:
         super().__init__()
         self._title, self._several = title, several
-        self.browse_button = QToolButton(text="…", toolTip="Choose a file")
+        self.browse_button = with_tip(QToolButton(), "Choose a file")
+        self.browse_button.setText("…")
         self.browse_button.clicked.connect(self._browse)
 
     def _browse(self) -> None:
@@ -64,7 +67,9 @@ class SettingsForm(QWidget, Generic[M]):
         if narrow:
             self._layout.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
             self._layout.setVerticalSpacing(2)
-        self.more_button = QToolButton(text="More settings", checkable=True, autoRaise=True)
+        self.more_button = QToolButton(autoRaise=True)
+        self.more_button.setText("More settings")
+        self.more_button.setCheckable(True)
         self.more_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.more_button.toggled.connect(self._show_advanced)
         for field in self._fields.values():
@@ -87,6 +92,15 @@ class SettingsForm(QWidget, Generic[M]):
 
     def settings(self) -> M:
         return validated(self._model, self.values())
+
+    def reworded(self, message: str) -> str:
+        """A message with its flags and keys under the titles that they have here."""
+
+        def title(named: re.Match[str]) -> str:
+            field = self._fields.get(named[0].lstrip("-").replace("-", "_"))
+            return f"“{field.title}”" if field else named[0]
+
+        return _SETTING_NAME.sub(title, message)
 
     def set_values(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():

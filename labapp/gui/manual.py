@@ -12,7 +12,8 @@ PAGES = RESOURCES / "docs" if (RESOURCES / "docs").is_dir() else RESOURCES.paren
 
 class Manual(QDialog):
     def __init__(self, parent: QWidget) -> None:
-        super().__init__(parent, windowTitle="labapp manual")
+        super().__init__(parent)
+        self.setWindowTitle("labapp manual")
         self.browser = QTextBrowser(openExternalLinks=True)
         self._open("technician.md")
         technician = button("Running tests", lambda: self._open("technician.md"))

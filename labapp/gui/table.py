@@ -1,15 +1,18 @@
 """Shows named columns as a table, however many rows they have."""
 
+from html import escape
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtWidgets import QTableView
 
+from labapp.sessions.quantities import heading
 from labapp.sessions.session import Columns
 from labapp.studies.display import format_value
 
 _Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
+_WIDEST_CHARACTERS = 45  # of a column but the last, so that one long message hides no others
 
 
 class ColumnsModel(QAbstractTableModel):
@@ -32,13 +35,17 @@ class ColumnsModel(QAbstractTableModel):
     def data(self, index: _Index, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.DisplayRole:
             return format_value(self._columns[index.column()][index.row()])
+        if role == Qt.ItemDataRole.ToolTipRole and len(text := self.data(index)) > _WIDEST_CHARACTERS // 2:
+            return f"<p>{escape(text)}</p>"
         return None
 
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
     ) -> Any:
-        if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal:
-            return self._names[section]
+        if orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole:
+            return heading(self._names[section])
+        if orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.ToolTipRole:
+            return f"<p>{escape(self._names[section])}</p>"
         return None
 
 
@@ -60,3 +67,6 @@ class ColumnsTable(QTableView):
     def show_columns(self, columns: Columns) -> None:
         self._model.set_columns(columns)
         self.resizeColumnsToContents()
+        widest_px = _WIDEST_CHARACTERS * self.fontMetrics().averageCharWidth()
+        for index in range(len(columns) - 1):
+            self.setColumnWidth(index, min(self.columnWidth(index), widest_px))

@@ -31,9 +31,10 @@ class TaskBar(QWidget):
     _progressed = Signal(object, float, str)
     _ended = Signal(object, object, object)
 
-    def __init__(self) -> None:
+    def __init__(self, reword: Callable[[str], str] = str) -> None:
         super().__init__()
         self._task: _Task | None = None
+        self._reword = reword
         self.message = Text()
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.bar = QProgressBar(textVisible=False)
@@ -67,7 +68,7 @@ class TaskBar(QWidget):
 
     def show_error(self, message: str) -> None:
         self.cancel()
-        self.message.say(sentence(message), "danger")
+        self.message.say(sentence(self._reword(message)), "danger")
         self.show()
         self.failed.emit(message)
 

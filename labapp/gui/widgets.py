@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QPalette
@@ -19,6 +20,8 @@ from PySide6.QtWidgets import (
 )
 
 from labapp.gui.theme import Mood, mood_colour
+
+W = TypeVar("W", bound=QWidget)
 
 
 class Text(QLabel):
@@ -65,8 +68,13 @@ def sentence(message: str) -> str:
     return message[:1].upper() + message[1:] if message.split(" ")[0].isalpha() else message
 
 
+def with_tip(widget: W, tip: str) -> W:
+    widget.setToolTip(tip)
+    return widget
+
+
 def button(text: str, on_click: Callable[[], object], tip: str = "") -> QPushButton:
-    made = QPushButton(text, toolTip=tip, autoDefault=False)
+    made = with_tip(QPushButton(text, autoDefault=False), tip)
     made.clicked.connect(lambda: on_click())
     return made
 
@@ -99,7 +107,8 @@ def column(*widgets: QWidget | None, stretching: QWidget | None = None) -> QWidg
 
 def scrolling(content: QWidget) -> QScrollArea:
     """Scrolls up and down on a small screen, never sideways."""
-    area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
     area.setWidget(content)
     area.setMinimumWidth(content.minimumSizeHint().width() + area.verticalScrollBar().sizeHint().width())
     return area

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, Qt
+from PySide6.QtCore import QByteArray, QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QToolBar
 
@@ -21,13 +21,15 @@ from labapp.gui.widgets import column, confirm, scrolling, tell
 from labapp.gui.workspace import Workspace
 from labapp.service.client import Client
 
-_SIZE_PX = (1340, 700)  # fits 1366 × 768 with a task bar
+_SIZE = QSize(1340, 700)  # fits 1366 × 768 with a task bar
+_SCREEN_SHARE = 0.85  # of a larger screen
 
 
 class MainWindow(QMainWindow):
     def __init__(self, bench: Path | None = None) -> None:
         super().__init__()
         self.preferences = preferences = Preferences.load()
+        self.remembers_choices = True  # of folder, bench and cell
         apply_theme(preferences.theme)
         remembered_folder = preferences.folder if preferences.folder and preferences.folder.is_dir() else None
         self.workspace = Workspace(remembered_folder)
@@ -103,7 +105,8 @@ class MainWindow(QMainWindow):
     def _arrange(self) -> None:
         self.setAcceptDrops(True)
         self.setCentralWidget(self.tabs)
-        bar = QToolBar("Status", movable=False, objectName="status")
+        bar = QToolBar("Status", movable=False)
+        bar.setObjectName("status")
         bar.toggleViewAction().setVisible(False)  # Stop all cannot be hidden
         bar.addWidget(self.strip)
         self.addToolBar(bar)
@@ -114,7 +117,8 @@ class MainWindow(QMainWindow):
             Dock(self, "Events", self.event_log, Qt.DockWidgetArea.BottomDockWidgetArea, wishes),
         ]
         self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-        self.resize(*_SIZE_PX)
+        screen = self.screen().availableSize()
+        self.resize(_SIZE.expandedTo(screen * _SCREEN_SHARE))
         self.resizeDocks(self.docks[:1], [panels.minimumWidth()], Qt.Orientation.Horizontal)
         self.resizeDocks(self.docks[1:], [95], Qt.Orientation.Vertical)
         self._default_layout = self.saveState()
@@ -164,8 +168,9 @@ class MainWindow(QMainWindow):
         preferences, workspace = self.preferences, self.workspace
         if recent_file:
             preferences.remember_file(recent_file)
-        preferences.folder, preferences.bench = workspace.folder.absolute(), workspace.bench_path
-        # Only a file: a library cell must not slip onto real instruments.
-        preferences.cell = str(workspace.cell_path or "")
+        if self.remembers_choices:
+            preferences.folder, preferences.bench = workspace.folder.absolute(), workspace.bench_path
+            # Only a file: a library cell must not slip onto real instruments.
+            preferences.cell = str(workspace.cell_path or "")
         with suppress(OSError):  # a full disk must not keep the window open
             preferences.save()

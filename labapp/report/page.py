@@ -91,9 +91,7 @@ def _table(columns: Columns, kept_first: Any = None) -> _Table:
         name: np.asarray(column) for name, column in columns.items() if name not in ("first_row", "rows")
     }
     cells = [[format_value(column[row]) for column in shown.values()] for row in rows]
-    return _Table(
-        [q.axis_label(name) if name.islower() else name for name in shown], cells, count - len(rows)
-    )
+    return _Table([q.heading(name) for name in shown], cells, count - len(rows))
 
 
 def _session_section(session: Session) -> dict[str, Any]:

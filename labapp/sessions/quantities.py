@@ -79,7 +79,11 @@ _SUFFIX_UNITS = {word: unit for unit, word in _UNIT_WORDS.items()} | {
     "v": "V",
     "a": "A",
     "c": "degC",
+    "mv": "mV",
+    "w": "W",
+    "hz": "Hz",
 }
+_INITIALS = frozenset({"soc", "soh", "ocv", "sei", "eod", "eol", "rms"})
 
 
 def quantity(name: str) -> Quantity:
@@ -96,7 +100,13 @@ def quantity(name: str) -> Quantity:
 def axis_label(name: str) -> str:
     """For people: Voltage (V)."""
     title, unit = quantity(name)
+    words = [word.upper() if word.lower() in _INITIALS else word for word in title.split()]
     title = " ".join(
-        word if word.isupper() or not index else word.lower() for index, word in enumerate(title.split())
+        word if word.isupper() or not index else word.lower() for index, word in enumerate(words)
     )
     return title if unit in ("", "1") else f"{title} ({ {'degC': '°C', 'ohm': 'Ω'}.get(unit, unit) })"
+
+
+def heading(name: str) -> str:
+    """Of a table's column. One that is already written for people stays as it is."""
+    return axis_label(name) if name.isidentifier() and name.islower() else name

@@ -38,7 +38,7 @@ class AgeingEstimateSettings(Settings):
         None,
         ge=0.4,
         le=1.1,
-        title="Initial SOH",
+        title="Initial SOH (0 to 1)",
         description="A guess, by capacity, from 0 to 1. By default, the cell file's wear, or new.",
     )
     method: Literal["default", "published"] = Field(

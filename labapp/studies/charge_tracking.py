@@ -32,7 +32,7 @@ class TrackingSettings(Settings):
         None,
         ge=0,
         le=1,
-        title="Initial SOC",
+        title="Initial SOC (0 to 1)",
         description="A guess for the first row. By default, from the voltage.",
     )
     initial_soc_std: float | None = Field(

@@ -40,11 +40,15 @@ class DiagnoseSettings(Settings):
     )
     bank: Path | None = Field(
         None,
-        title="Bank",
+        title="Bank (file or name)",
         description="A bank file, or sidhu-a123 from the library. It is used in place of the cell file.",
     )
     initial_soc: float | None = Field(
-        None, ge=0, le=1, title="Initial SOC", description="By default, judged from the first reading."
+        None,
+        ge=0,
+        le=1,
+        title="Initial SOC (0 to 1)",
+        description="By default, judged from the first reading.",
     )
     method: Literal["default", "published"] = Field(
         "default",
@@ -111,7 +115,7 @@ def _bank(settings: DiagnoseSettings, session: Session) -> tuple[Bank, list[str]
     if settings.bank:
         return load_bank(settings.bank), []
     if settings.cell is None:
-        raise ValueError("Diagnosis needs a cell file (--cell) or a bank (--bank).")
+        raise ValueError("Diagnosis needs a cell file, or a bank of models in --bank.")
     cell = settings.cell
     if settings.method == "published":
         return _saved_bank(cell), []

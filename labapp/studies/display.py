@@ -19,7 +19,8 @@ def format_value(value: Any) -> str:
 
 
 def format_error(standard_error: float) -> str:
-    return f"± {standard_error:.2g}" if math.isfinite(standard_error) else ""
+    # Two digits, with 580 written out.
+    return f"± {float(f'{standard_error:.2g}'):g}" if math.isfinite(standard_error) else ""
 
 
 def format_duration(seconds: float | None) -> str:

@@ -61,6 +61,10 @@ def forecast_eod(sessions: Sequence[Session], settings: EodSettings, progress: P
     midway = _answer(question, float(question.discharge.time_at(0.5)), progress)
     result = _result(question, answer, progress, shown=midway)
     advice = f"Choose an earlier time to forecast from, such as {midway.at_s:.0f} s, which the plots show."
+    if midway.forecast:
+        advice += (
+            f" {_end_words(question, midway.forecast.end, _likely_end_s(question, midway.forecast.end))}"
+        )
     return replace(result, summary=f"{result.summary}\n{advice}")
 
 
@@ -100,8 +104,7 @@ def _answer(question: _Question, at_s: float, progress: Progress, reason: str = 
 
 def _result(question: _Question, answer: _Answer, progress: Progress, shown: _Answer | None = None) -> Result:
     end = answer.forecast.end if answer.forecast else Forecast(answer.at_s, np.empty(0))
-    # A drive cycle ends on one of a few peaks, and the mean falls between them. The paper reports the mean.
-    eod_s = end.expectation if question.settings.method == "published" else end.median
+    eod_s = _likely_end_s(question, end)
     values: dict[str, Any] = {
         "eod_s": eod_s,
         "interval_s": end.interval,
@@ -123,6 +126,11 @@ def _result(question: _Question, answer: _Answer, progress: Progress, shown: _An
         trace=_trace(question, answer),
         warnings=[*answer.warnings, *_cutoff_warnings(question)],
     )
+
+
+def _likely_end_s(question: _Question, end: Forecast) -> float | None:
+    """A drive cycle ends on one of a few peaks, and the mean falls between them. The paper gives the mean."""
+    return end.expectation if question.settings.method == "published" else end.median
 
 
 def _summary(question: _Question, answer: _Answer, eod_s: float | None) -> str:

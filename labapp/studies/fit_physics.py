@@ -50,7 +50,7 @@ class FitPhysicsSettings(FitSettings):
         None,
         ge=0,
         le=1,
-        title="Initial SOC",
+        title="Initial SOC (0 to 1)",
         description="Of every run. By default, each run's own, from its first voltage.",
         json_schema_extra=ADVANCED,
     )
@@ -59,8 +59,10 @@ class FitPhysicsSettings(FitSettings):
 
 def fit(sessions: Sequence[Session], settings: FitPhysicsSettings, progress: Progress) -> Result:
     source = settings.bpx or settings.cell
-    if source is None:
-        raise ValueError("give --bpx, a BPX file or the library's lg-m50, for the fit to start from")
+    if source is None or "physics" not in source.models:
+        raise ValueError(
+            "the fit needs a model to begin with: give a BPX file or the library's lg-m50 in --bpx"
+        )
     limits = settings.cell or source
     found = fit_physics(
         fresh_physics_for(source),

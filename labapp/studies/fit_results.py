@@ -31,7 +31,7 @@ def set_by_hand(fit: Fit, values: Mapping[str, float]) -> Fit:
 
 
 def flag_warnings(fit: Fit) -> list[str]:
-    flagged = {flag: [p.name for p in fit.parameters if p.flag == flag] for flag in _FLAG_WORDS}
+    flagged = {flag: [p.label or p.name for p in fit.parameters if p.flag == flag] for flag in _FLAG_WORDS}
     return [_FLAG_WORDS[flag].format(", ".join(names)) for flag, names in flagged.items() if names]
 
 

@@ -132,7 +132,10 @@ class Findings:
         end, goal = self.end, f"{self.end_ah:.4g} Ah"
         low, high = end.interval
         if self.reached is not None:
-            return f"The cell reached its end of life ({goal}) at cycle {self.reached:g}."
+            return (
+                f"The cell reached its end of life ({goal}) at cycle {self.reached:g}. "
+                "For a forecast, choose an earlier cycle to forecast from, or a lower end capacity."
+            )
         if self.outlook.no_forecast:
             return self.outlook.no_forecast
         if self.eol_cycle is None:

@@ -48,7 +48,7 @@ class PulseSettings(Settings):
         None,
         ge=0,
         le=1,
-        title="Initial SOC",
+        title="Initial SOC (0 to 1)",
         description="By default, the cell is taken as full where it holds the most charge.",
         json_schema_extra=ADVANCED,
     )

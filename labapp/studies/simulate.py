@@ -31,7 +31,11 @@ class SimulateSettings(Settings):
         None, title="Model", description="By default the circuit, or physics if that is all the cell has."
     )
     initial_soc: float | None = Field(
-        None, ge=0, le=1, title="Initial SOC", description="By default, the one that suits the run best."
+        None,
+        ge=0,
+        le=1,
+        title="Initial SOC (0 to 1)",
+        description="By default, the one that suits the run best.",
     )
 
 

@@ -24,7 +24,11 @@ class StatesSettings(Settings):
         ),
     )
     initial_soc: float | None = Field(
-        None, ge=0, le=1, title="Initial SOC", description="A guess. By default, from the first voltage."
+        None,
+        ge=0,
+        le=1,
+        title="Initial SOC (0 to 1)",
+        description="A guess. By default, from the first voltage.",
     )
 
 

@@ -69,7 +69,8 @@ def law_result(
     used_c, measured = points.temperature_c[points.used], points.value[points.used]
     low_c, high_c = float(used_c.min()), float(used_c.max())
     fitted = law(fit.vector, used_c)
-    rms = root_mean_square(measured - fitted)
+    residuals = np.round(measured - fitted, 10)  # an exact fit leaves only rounding errors
+    rms = root_mean_square(residuals)
     grid_c = np.linspace(low_c, high_c, 120)
     line, half_band = law(fit.vector, grid_c), fit.half_band(lambda values: law(values, grid_c))
     curves = [Curve("Measured", used_c, measured, "points"), Curve("Fit", grid_c, line)]
@@ -107,7 +108,7 @@ def law_result(
             Plot(
                 "Temperature (°C)",
                 f"Residual ({unit})",
-                [Curve("", used_c, measured - fitted, "points")],
+                [Curve("", used_c, residuals, "points")],
                 height=1,
             ),
         ],

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -121,7 +122,7 @@ class BenchConnection(QObject):
 
         def stop_each(benches: list[str | None]) -> None:
             for bench in benches:
-                self.in_background(lambda bench=bench: stop(bench), lambda _: None, self.refused.emit)  # type: ignore[misc]
+                self.in_background(partial(stop, bench), lambda _: None, self.refused.emit)
 
         self.in_background(Client.running_benches, stop_each, self.refused.emit)
 

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QSplitter, QW
 
 from labapp.gui.live import wording
 from labapp.gui.live.connection import BenchConnection, Snapshot
-from labapp.gui.widgets import Text, column, confirm, scrolling
+from labapp.gui.widgets import Text, column, confirm, scrolling, with_tip
 
 _STEP = Qt.ItemDataRole.UserRole
 
@@ -18,11 +18,12 @@ class RunDetails(QSplitter):
         self._connection = connection
         self._listed: Any = None
         self.title = Text().enlarged(1)
-        self.steps = QListWidget(wordWrap=True, toolTip="Double-click a step to jump to it")
+        self.steps = with_tip(QListWidget(), "Double-click a step to jump to it")
+        self.steps.setWordWrap(True)
         self.steps.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.steps.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.steps.itemDoubleClicked.connect(self.jump_to)
-        self.queue = QListWidget(toolTip="Right-click a queued test to remove it")
+        self.queue = with_tip(QListWidget(), "Right-click a queued test to remove it")
         self.queue.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.queue.customContextMenuRequested.connect(self._offer_removal)
         self.estimates, self.protections = Text(), Text()

@@ -11,7 +11,8 @@ from labapp.gui.widgets import Text, button, row, sentence
 class EditStepsDialog(QDialog):
     def __init__(self, parent: QWidget, connection: BenchConnection) -> None:
         self._connection, self._channel = connection, connection.snapshot.channel["name"]
-        super().__init__(parent, windowTitle=f"Edit the test on channel {self._channel}")
+        super().__init__(parent)
+        self.setWindowTitle(f"Edit the test on channel {self._channel}")
         outline = connection.snapshot.outline
         self.editor = ProtocolEditor()
         self.editor.set_text(outline["protocol"])

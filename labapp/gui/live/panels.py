@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QGroupBox, QVBoxLayout,
 
 from labapp.gui.live.connection import BenchConnection, Snapshot
 from labapp.gui.live.wording import number
-from labapp.gui.widgets import Text, button, row
+from labapp.gui.widgets import Text, button, row, with_tip
 
 Control = Callable[[str, dict[str, Any]], None]  # takes a role and the keywords of Client.manual
 
@@ -98,7 +98,7 @@ class LoadPanel(InstrumentPanel):
     role = "load"
 
     def __init__(self, connection: BenchConnection, control: Control) -> None:
-        self.mode = QComboBox(toolTip="Constant current, voltage, power or resistance")
+        self.mode = with_tip(QComboBox(), "Constant current, voltage, power or resistance")
         for mode, (name, _) in _LOAD_MODES.items():
             self.mode.addItem(name, mode)
         self.level = _spin_box(1.0, "A", "What the load holds constant")

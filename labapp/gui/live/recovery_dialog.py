@@ -16,9 +16,11 @@ class RecoveryDialog(QDialog):
     recovered = Signal(dict, bool)  # what recover() answered, and whether the run goes on
 
     def __init__(self, parent: QWidget, runs: list[dict[str, Any]]) -> None:
-        super().__init__(parent, windowTitle="Interrupted runs")
+        super().__init__(parent)
+        self.setWindowTitle("Interrupted runs")
         self._runs = list(runs)
-        self.list = QListWidget(wordWrap=True)
+        self.list = QListWidget()
+        self.list.setWordWrap(True)
         for run in runs:
             self.list.addItem(
                 f"{run['protocol'] or 'Manual control'} on {run['cell']}, channel {run['channel']}: "

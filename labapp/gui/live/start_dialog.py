@@ -13,7 +13,7 @@ from labapp.gui.live.tab import SPEEDS
 from labapp.gui.protocol.library import library_protocols
 from labapp.gui.protocol.parameters import ParameterForm
 from labapp.gui.study.inputs import CellChooser
-from labapp.gui.widgets import Text, align_labels, button, choose_file, choose_output, row, sentence
+from labapp.gui.widgets import Text, align_labels, button, choose_file, choose_output, row, sentence, with_tip
 from labapp.gui.workspace import Workspace
 from labapp.service.request import RunRequest
 from labapp.studies.running import validated
@@ -55,8 +55,8 @@ class StartDialog(QDialog):
         )
         self.limits = Text(mood="quiet")
         self.confirmation = QCheckBox("I confirm these unusual limits; the session records that")
-        self.output = QLineEdit(toolTip="The HDF5 session to record")
-        self.speed = QComboBox(toolTip="How fast the virtual bench's clock runs")
+        self.output = with_tip(QLineEdit(), "The HDF5 session to record")
+        self.speed = with_tip(QComboBox(), "How fast the virtual bench's clock runs")
         self.speed.addItems(list(SPEEDS))
         self.speed.setCurrentText("60 ×")
         asked = _ASKED | (_ASKED_IF_VIRTUAL if self._virtual else set())
@@ -164,7 +164,7 @@ class StartDialog(QDialog):
         )
 
     def _refuse(self, message: str) -> None:
-        self.problem.say(sentence(message), "danger")
+        self.problem.say(sentence(self.form.reworded(message)), "danger")
         self.start_button.setEnabled(True)
 
     def _on_started(self, answer: dict[str, object]) -> None:

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QSizePolicy
 from labapp.gui.live import wording
 from labapp.gui.live.connection import BenchConnection, Snapshot
 from labapp.gui.theme import Mood
-from labapp.gui.widgets import Text, button, row
+from labapp.gui.widgets import Text, button, row, with_tip
 from labapp.gui.workspace import Workspace
 
 # The status key, caption, format, unit and widest text of each large reading.
@@ -27,7 +27,7 @@ class TopStrip(QFrame):
     def __init__(self, connection: BenchConnection, workspace: Workspace) -> None:
         super().__init__()
         self._connection, self._workspace = connection, workspace
-        self.channel_chooser = QComboBox(toolTip="The channel that the window shows and controls")
+        self.channel_chooser = with_tip(QComboBox(), "The channel that the window shows and controls")
         self.channel_chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.channel_chooser.activated.connect(self._choose_channel)
         self.cell = Text(wrap=False)
@@ -61,6 +61,7 @@ class TopStrip(QFrame):
             grid.addWidget(reading, 1, place)
         grid.addWidget(self.progress, 2, 0, 1, len(_READINGS) + 1)
         last_line = row(self.alarm, self.estimates)
+        last_line.setSpacing(18)
         last_line.setStretch(1, 1)
         grid.addLayout(last_line, 3, 0, 1, len(_READINGS) + 1)
         grid.setRowMinimumHeight(0, self.channel_chooser.sizeHint().height())
@@ -79,6 +80,7 @@ class TopStrip(QFrame):
         channel = snapshot.channel
         self._refresh_channels(snapshot)
         self.simulated.setVisible(bool(snapshot.bench.get("simulated")))
+        self.simulated.setText(f"SIMULATED {wording.pace(channel)}".strip())
         chosen_cell = self._workspace.cell.name if self._workspace.cell_source else ""
         self.cell.setText(channel.get("cell") or chosen_cell)
         self.state.say(*wording.state_in_words(snapshot))

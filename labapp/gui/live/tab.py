@@ -1,11 +1,12 @@
 """The Live tab: the run's controls, what needs the operator, and the plots."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtGui import QShowEvent
+from PySide6.QtGui import QActionGroup, QShowEvent
 from PySide6.QtWidgets import QComboBox, QInputDialog, QMenu, QPushButton, QSplitter, QVBoxLayout, QWidget
 
 from labapp.gui.live.connection import BenchConnection, Snapshot
@@ -14,12 +15,12 @@ from labapp.gui.live.history import TIME
 from labapp.gui.live.plots import live_plots
 from labapp.gui.plotting.view import PlotView
 from labapp.gui.theme import Mood
-from labapp.gui.widgets import Text, button, confirm, row, sentence
+from labapp.gui.widgets import Text, button, confirm, row, sentence, with_tip
 from labapp.service.client import Client
 
-SPEEDS = {"Real time": 1.0, "10 ×": 10.0, "60 ×": 60.0, "600 ×": 600.0, "Fastest": None}
+SPEEDS = {"Real time": 1.0, "10 ×": 10.0, "30 ×": 30.0, "60 ×": 60.0, "600 ×": 600.0, "Fastest": None}
 _SPANS_S = {"Whole test": None, "Last 10 minutes": 600, "Last hour": 3600, "Last day": 86400}
-_HINT = """No test has run on this channel.
+_HINT = """No test is running on this channel. Earlier ones are in the Sessions tab.
 
 Press Start test to run a standard protocol, or build your own in the Protocol tab.
 The panels on the left control the instruments by hand. Bench › New bench adds real instruments."""
@@ -45,11 +46,13 @@ class LiveTab(QWidget):
         self.stop_button = button("Stop", self._stop, "End this channel's test and save its session")
         self.note_button = button("Note…", self._add_note, "Add a note to the session")
         self.edit_button = button("Edit steps…", self.edit_wanted.emit, "Change steps not yet reached")
-        self.simulation_button = QPushButton("Simulation", toolTip="Speed, and faults to watch being caught")
+        self.simulation_button = with_tip(
+            QPushButton("Simulation"), "Speed, and faults to watch being caught"
+        )
         self.simulation_menu = QMenu(self)
         self.simulation_menu.aboutToShow.connect(self._fill_simulation_menu)
         self.simulation_button.setMenu(self.simulation_menu)
-        self.span = QComboBox(toolTip="How much of the test the plots show")
+        self.span = with_tip(QComboBox(), "How much of the test the plots show")
         self.span.addItems(list(_SPANS_S))
         self.span.activated.connect(lambda: self._draw(keep_zoom=False))
         self.notice = Text().enlarged(1.1)
@@ -117,9 +120,12 @@ class LiveTab(QWidget):
         if snapshot.problem:
             self._notify(snapshot.problem, "danger", "Reconnect", self._reconnect)
         elif channel.get("trip"):
-            self._notify(channel["trip"]["message"], "danger", "Clear trip", lambda: command(Client.clear))
+            text = f"{channel['trip']['message'].rstrip('.')}. Check the cell and its wiring."
+            self._notify(text, "danger", "Clear trip", lambda: command(Client.clear))
         elif channel.get("prompt"):
             self._notify(channel["prompt"], "warning", "Continue", lambda: command(Client.answer))
+        elif snapshot.state == "reconnecting" and _has_logging_charger(channel):
+            self._notify(channel["reason"] or "", "warning", "Resume", lambda: command(Client.resume))
         elif snapshot.state in ("paused", "reconnecting"):
             self._notify(channel["reason"] or "", "warning")
         elif channel.get("result") and not snapshot.active:
@@ -157,16 +163,26 @@ class LiveTab(QWidget):
             self._connection.command(lambda client, channel: client.note(channel, text))
 
     def _fill_simulation_menu(self) -> None:
-        menu, snapshot, command = self.simulation_menu, self._connection.snapshot, self._connection.command
+        menu, snapshot = self.simulation_menu, self._connection.snapshot
         menu.clear()
         menu.addSection("Speed")
+        speeds = QActionGroup(menu)
         for title, speed in SPEEDS.items():
-            action = menu.addAction(
-                title, lambda speed=speed: command(lambda c, channel: c.set_speed(channel, speed))
-            )
-            action.setCheckable(True)
+            action = menu.addAction(title, partial(self._set_speed, speed))
+            speeds.addAction(action).setCheckable(True)
             action.setChecked(speed == snapshot.channel.get("speed"))
         menu.addSection("Inject a fault")
         for fault in snapshot.bench.get("faults", []):
             title = fault.replace("_", " ").replace("-", " ").capitalize()
-            menu.addAction(title, lambda fault=fault: command(lambda c, channel: c.inject(channel, fault)))
+            menu.addAction(title, partial(self._inject, fault))
+
+    def _set_speed(self, speed: float | None) -> None:
+        self._connection.command(lambda client, channel: client.set_speed(channel, speed))
+
+    def _inject(self, fault: str) -> None:
+        self._connection.command(lambda client, channel: client.inject(channel, fault))
+
+
+def _has_logging_charger(channel: dict[str, Any]) -> bool:
+    """An iCharger falls silent when a person stops it, and only they can say that they did."""
+    return (channel["instruments"].get("charger") or {}).get("driver") == "icharger"

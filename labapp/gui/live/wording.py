@@ -56,6 +56,12 @@ def alarms(snapshot: Snapshot) -> list[str]:
     return [*others, *(" ".join(text.split()) for text in own if text)]
 
 
+def pace(channel: dict[str, Any]) -> str:
+    """Nothing in real time. Otherwise the time left is not the clock's, and this says so."""
+    speed = channel["speed"] if channel.get("active") else 1
+    return "" if speed == 1 else "at full speed" if speed is None else f"at {speed:g} ×"
+
+
 def time_left(channel: dict[str, Any]) -> str:
     left_s = channel.get("time_left_s")
     if left_s is None or not channel["active"]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QApplication, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
@@ -15,10 +15,12 @@ from analysis.run import Array
 from labapp.gui.plotting.axis import PlainAxis
 from labapp.gui.plotting.items import BandItem, CurveItem, translucent
 from labapp.gui.theme import curve_colour, mood_colour
+from labapp.studies.display import format_value
 from labapp.studies.plot import Marker, Plot
 
 MAX_LEGEND_ENTRIES = 12
 _AXIS_WIDTH_PX = 62
+_MOUSE_HINT = "Drag to pan, scroll to zoom, double-click to see everything"
 _SWATCHES = {"line": "━", "dashed": "╍", "points": "●", "crosses": "✕", "bars": "▮", "band": "▒"}
 
 
@@ -39,7 +41,8 @@ class Pane(QWidget):
             background=QApplication.palette().base().color(), axisItems=axes, enableMenu=False
         )
         self.widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.widget.setToolTip("Drag to pan, scroll to zoom, double-click to see everything")
+        self.widget.setToolTip(_MOUSE_HINT)
+        self.widget.scene().sigMouseMoved.connect(self._name_the_point)
         self.widget.scene().sigMouseClicked.connect(self._on_click)
         self.item = self.widget.getPlotItem()
         self.item.setContentsMargins(0, 4, 10, 0)
@@ -59,7 +62,9 @@ class Pane(QWidget):
     def draw(self, plot: Plot) -> None:
         """Reuses the items where only the numbers differ, so that a dragged parameter redraws quickly."""
         self._plot = plot
-        looks = [(c.label, c.style, k if c.colour is None else c.colour) for k, c in enumerate(plot.curves)]
+        looks: list[Any] = [
+            (c.label, c.style, k if c.colour is None else c.colour) for k, c in enumerate(plot.curves)
+        ]
         looks += [(band.label, "band", band.colour) for band in plot.bands]
         if looks != self._looks:
             self._make_items(looks)
@@ -142,12 +147,20 @@ class Pane(QWidget):
         if setting := marker.setting:
             line.setCursor(Qt.CursorShape.SizeHorCursor if upright else Qt.CursorShape.SizeVerCursor)
             line.sigPositionChangeFinished.connect(lambda: self._moved(setting, line.value(), log))
+        else:
+            line.setZValue(-2)  # so that its label hides no data
         self.item.addItem(line)
         return line
 
     def _moved(self, setting: str, position: float, log: bool) -> None:
         self._marked = ()  # the line has left its place, even if the next plot asks for the same one
         self._on_moved(setting, 10**position if log else position)
+
+    def _name_the_point(self, scene_point: QPointF) -> None:
+        point, plot = self.item.vb.mapSceneToView(scene_point), self._plot
+        axes = ((plot.x_label, point.x(), plot.log_x), (plot.y_label, point.y(), plot.log_y))
+        lines = [f"{html.escape(label)}: {format_value(10**at if log else at)}" for label, at, log in axes]
+        self.widget.setToolTip(f"<b>{'<br>'.join(lines)}</b><br>{_MOUSE_HINT}")
 
     def _on_click(self, event: Any) -> None:
         if event.double():

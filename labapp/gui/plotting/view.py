@@ -26,7 +26,8 @@ class PlotView(QWidget):
         self._tables: Mapping[str, Columns] = {}
         self._pages: list[tuple[str, bool]] = []  # each one's title, and whether it is a table
         self._axes: list[Any] = []
-        self.page_bar = QTabBar(expanding=False, drawBase=False, visible=False)
+        self.page_bar = QTabBar(expanding=False, drawBase=False)
+        self.page_bar.hide()
         self.page_bar.currentChanged.connect(self._draw)
         self.hint = Text(hint, "quiet")
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -36,7 +37,7 @@ class PlotView(QWidget):
         self._sheet.setBackgroundRole(QPalette.ColorRole.Base)
         self._rows = QVBoxLayout(self._sheet)
         self._rows.setContentsMargins(0, 2, 0, 0)
-        self._rows.setSpacing(0)
+        self._rows.setSpacing(5)
         self._stack = QStackedWidget()
         for widget in (self.hint, self._sheet, self.table):
             self._stack.addWidget(widget)

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from labapp.sessions.listing import Entry
 
-_WIDTHS_PX = {"Session": 200, "Status": 94, "Date": 88, "Cycles": 52, "Cell": 100, "Protocol": 130}
+_WIDTHS_PX = {"Session": 200, "Status": 130, "Date": 88, "Cycles": 52, "Cell": 100, "Protocol": 130}
 _DATE_COLUMN = list(_WIDTHS_PX).index("Date")
 
 

@@ -72,7 +72,7 @@ class SessionsTab(QWidget):
         splitter.addWidget(left)
         splitter.addWidget(self.viewer)
         splitter.setStretchFactor(1, 1)
-        splitter.setSizes([560, 760])
+        splitter.setSizes([590, 740])
         outer = QVBoxLayout(self)
         outer.setContentsMargins(0, 0, 0, 0)
         outer.addWidget(splitter)

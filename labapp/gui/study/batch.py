@@ -21,7 +21,8 @@ from labapp.studies.study import Study
 
 class BatchDialog(QDialog):
     def __init__(self, parent: QWidget, workspace: Workspace, paths: Sequence[Path]) -> None:
-        super().__init__(parent, windowTitle=f"Batch of {len(paths)} files")
+        super().__init__(parent)
+        self.setWindowTitle(f"Batch of {len(paths)} files")
         self._workspace, self._paths = workspace, list(paths)
         self.table: Columns | None = None
         self.form: SettingsForm[Any] | None = None
@@ -36,7 +37,7 @@ class BatchDialog(QDialog):
         self.run_button = button("Run", self._run, "Run the study on every file")
         self.export_button = button("Export table…", self._export)
         self.view = PlotView("Choose a study and press Run. Each file becomes one row.")
-        self.tasks = TaskBar()
+        self.tasks = TaskBar(lambda message: self.form.reworded(message) if self.form else message)
         self.tasks.busy_changed.connect(self._refresh_buttons)
         self.outcome = Text()
         self._settings_area = scrolling(QWidget())

@@ -1,6 +1,7 @@
 """The left side of an analysis tab: the data and the cell."""
 
 from collections.abc import Sequence
+from html import escape
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -36,11 +37,15 @@ class DataChooser(QWidget):
     def __init__(self, workspace: Workspace, *, several: bool) -> None:
         super().__init__()
         self._workspace, self._several = workspace, several
-        self.list = QListWidget(textElideMode=Qt.TextElideMode.ElideMiddle)
+        self.list = QListWidget()
+        self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         if several:
             self.list.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.open_button = button("Open…", self._open, "Sessions, or any file that labapp can import")
+        self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        self.list.addAction("Add files…", lambda: self._open(workspace.paths))
+        self.list.addAction("Leave this file out", self._leave_out)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(row(Text("Data"), None, self.open_button))
@@ -52,14 +57,20 @@ class DataChooser(QWidget):
         index = max(self.list.currentRow(), 0)
         return self._workspace.paths if self._several else self._workspace.paths[index : index + 1]
 
-    def _open(self) -> None:
+    def _open(self, kept: Sequence[Path] = ()) -> None:
         if paths := choose_files(self, "Open data", self._workspace.data_folder):
-            self._workspace.set_paths(paths)
+            self._workspace.set_paths(list(dict.fromkeys([*kept, *paths])))
+
+    def _leave_out(self) -> None:
+        paths, index = self._workspace.paths, self.list.currentRow()
+        self._workspace.set_paths(paths[:index] + paths[index + 1 :])
 
     def _refresh(self) -> None:
         self.list.clear()
         for path in self._workspace.paths:
-            QListWidgetItem(path.name, self.list).setToolTip(str(path))
+            QListWidgetItem(path.name, self.list).setToolTip(
+                f"<p>{escape(str(path))}</p><p>Right-click to add or leave out files.</p>"
+            )
         self.list.setCurrentRow(0)
         self.list.setVisible(bool(self.list.count()))
         self.list.setFixedHeight(min(self.list.count(), 4) * max(self.list.sizeHintForRow(0), 1) + 6)

@@ -1,6 +1,7 @@
 """Saving a study's result: into the cell file, or as a table, picture or report."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QVBoxLayout, QWidget
 
 from analysis.progress import Progress
 from labapp.files.cell_file import Cell, load_cell, save_cell
+from labapp.files.output import file_stem
 from labapp.gui.plotting.view import PlotView
 from labapp.gui.tasks import TaskBar
 from labapp.gui.widgets import Text, button, choose_output, row
@@ -37,13 +39,23 @@ class ResultOutputs(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.receipt)
         layout.addLayout(row(self.save_button, self.export_button))
+        workspace.cell_changed.connect(self._name_the_cell_file)
 
     def offer(self, result: Result, sessions: Sequence[Session], given_cell: Cell | None) -> None:
         self._result, self._sessions, self._given_cell = result, sessions, given_cell
         self.save_button.setVisible(result.cell is not None or result.adjust is not None)
-        target = self._workspace.cell_path if given_cell else None
-        self.save_button.setToolTip(f"Add this fit to {target.name if target else 'a new cell file'}")
+        self._name_the_cell_file()
         self.receipt.hide()
+
+    def _cell_file(self) -> Path | None:
+        """The chosen one, if the fit is of that cell: another may have been chosen since."""
+        path, given = self._workspace.cell_path, self._given_cell
+        is_same_cell = given is not None and given.name == self._workspace.cell.name
+        return path if path and is_same_cell and path.suffix.lower() != ".json" else None
+
+    def _name_the_cell_file(self) -> None:
+        path = self._cell_file()
+        self.save_button.setToolTip(f"Add this fit to {path.name if path else 'a cell file that you name'}")
 
     def _save_to_cell(self) -> None:
         fitted = self._result.cell
@@ -52,13 +64,10 @@ class ResultOutputs(QWidget):
                 "Choose a cell file on the left (Cell › New cell makes one), then fit again."
             )
             return
-        path = self._workspace.cell_path
-        if path is None or self._given_cell is None or path.suffix.lower() == ".json":
-            path = choose_output(
-                self, "Save the cell file", self._workspace.folder / "cell.yaml", "Cell (*.yaml)"
-            )
-            if path is None:
-                return
+        suggestion = self._workspace.folder / f"{file_stem(fitted.name)}.yaml"
+        path = self._cell_file() or choose_output(self, "Save the cell file", suggestion, "Cell (*.yaml)")
+        if path is None:
+            return
         try:
             # The file may have gained other fits since this one began, and its limits are a person's word.
             if path.exists():
@@ -78,12 +87,12 @@ class ResultOutputs(QWidget):
         tables = {"Parameters": _parameter_columns(result)} if result.parameters else {}
         tables |= {"Trace": result.trace} if result.trace is not None else {}
         for title, columns in (tables | dict(result.tables)).items():
-            menu.addAction(f"{title} table…", lambda t=title, c=columns: self._export_table(t, c))
+            menu.addAction(f"{title} table…", partial(self._export_table, title, columns))
         if result.session is not None:
             menu.addAction("Simulated session (.h5)…", lambda: self._export_document(".h5"))
         for suffix in dict.fromkeys([*result.documents, ".json"]):
             title = "Model file" if suffix in result.documents else "Result"
-            menu.addAction(f"{title} ({suffix})…", lambda s=suffix: self._export_document(s))
+            menu.addAction(f"{title} ({suffix})…", partial(self._export_document, suffix))
 
     def _ask(self, what: str, suffix: str, kinds: str) -> Path | None:
         name = f"{self._result.provenance['study']} {what}".strip().lower().replace(" ", "-")

@@ -23,14 +23,16 @@ class ParameterTable(QWidget):
         self._parameters: Sequence[Parameter] = ()
         self._locked: set[str] = set()
         self._slide_from: float | None = None
-        self.table = QTableWidget(0, 3, wordWrap=False)
+        self.table = QTableWidget(0, 3)
+        self.table.setWordWrap(False)
         self.table.horizontalHeader().setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.table.itemChanged.connect(self._on_item_changed)
         self.table.currentCellChanged.connect(self._centre_slider)
-        self.slider = QSlider(Qt.Orientation.Horizontal, minimum=-_SLIDER_STEPS, maximum=_SLIDER_STEPS)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(-_SLIDER_STEPS, _SLIDER_STEPS)
         self.slider.setToolTip("Select a parameter, then slide it between half and twice its value")
         self.slider.valueChanged.connect(self._on_slide)
         layout = QVBoxLayout(self)
@@ -46,7 +48,7 @@ class ParameterTable(QWidget):
         same_rows = [p.name for p in parameters] == [p.name for p in self._parameters]
         self._parameters = parameters
         self._locked &= {parameter.name for parameter in parameters}
-        self.table.setHorizontalHeaderLabels(["Parameter" + " (tick to hold)" * lockable, "Value", "Error"])
+        self.table.setHorizontalHeaderLabels(["Parameter" + " (tick to lock)" * lockable, "Value", "Error"])
         self.table.blockSignals(True)
         self.table.setRowCount(len(parameters))
         for index, parameter in enumerate(parameters):
@@ -78,7 +80,7 @@ class ParameterTable(QWidget):
         name, value, error = items = [QTableWidgetItem(text) for text in texts]
         for item in items:
             item.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
-        name.setToolTip(f"{texts[NAME]}: {parameter.name}" + ". Tick to hold it in the next fit." * lockable)
+        name.setToolTip(f"{texts[NAME]}: {parameter.name}" + ". Tick to lock it in the next fit." * lockable)
         error.setToolTip(f"One standard error {format_error(parameter.standard_error) or 'is not known'}")
         if lockable:
             name.setFlags(name.flags() | Qt.ItemFlag.ItemIsUserCheckable)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFrame, QPlainTextEdit, QScrollArea, QSplitter, QWidget
+from PySide6.QtWidgets import QScrollArea, QSplitter, QWidget
 
 from analysis.progress import Progress
 from labapp.files.cell_file import Cell
@@ -12,6 +12,7 @@ from labapp.gui.plotting.view import PlotView
 from labapp.gui.study.inputs import CellChooser, DataChooser, open_remembered
 from labapp.gui.study.outputs import ResultOutputs
 from labapp.gui.study.parameters import ParameterTable
+from labapp.gui.study.summary import Summary
 from labapp.gui.tasks import TaskBar
 from labapp.gui.widgets import Text, button, column, scrolling
 from labapp.gui.workspace import Workspace
@@ -44,8 +45,8 @@ class StudyTab(QSplitter):
         self.run_button = button(self._action, self.run, f"{CATALOGUE[name].summary} (F5)")
         self.run_button.setShortcut("F5")
         self.view = PlotView()
-        self.tasks = TaskBar()
-        self.summary = QPlainTextEdit(readOnly=True, frameShape=QFrame.Shape.NoFrame)
+        self.tasks = TaskBar(self.form.reworded)
+        self.summary = Summary()
         self.parameters = ParameterTable()
         self.outputs = ResultOutputs(workspace, self.view, self.tasks)
 
@@ -54,7 +55,7 @@ class StudyTab(QSplitter):
         self.addWidget(column(self.tasks, self.view, stretching=self.view))
         self.addWidget(self._results)
         self.setStretchFactor(1, 1)
-        self.setSizes([220, 760, 360])
+        self.setSizes([220, 780, 340 if "lock" in self._fields else 290])
 
         self.view.marker_moved.connect(self._on_marker_moved)
         self.parameters.edited.connect(self._on_edited, Qt.ConnectionType.QueuedConnection)
@@ -76,7 +77,7 @@ class StudyTab(QSplitter):
             sessions = open_remembered(self._study, paths, progress)
             return sessions, run_study(self._name, *sessions, progress=progress, **settings)
 
-        self.tasks.start(work, lambda done: self._on_done(*done, settings.get("cell")))
+        self.tasks.start(work, lambda done: self._on_done(done[0], done[1], settings.get("cell")))
 
     def _inputs(self) -> QScrollArea:
         parts: list[QWidget] = [self.data] if self._study.inputs != "none" else []
@@ -127,9 +128,7 @@ class StudyTab(QSplitter):
 
     def _show(self, result: Result, *, keep_zoom: bool) -> None:
         self.result = self._workspace.results[self._name] = result
-        lines = [result.summary, *(f"⚠ {warning}" for warning in result.warnings)]
-        lines += ["The data are simulated."] * result.provenance["simulated"]
-        self.summary.setPlainText("\n\n".join(lines))
+        self.summary.show_result(result)
         self.parameters.show_parameters(
             result.parameters, editable=result.adjust is not None, lockable="lock" in self._fields
         )

@@ -1,6 +1,7 @@
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt
 from PySide6.QtGui import QDropEvent
+from PySide6.QtWidgets import QMessageBox
 
 from labapp.files.protocol_file import load_protocol, parse_protocol
 from labapp.gui.protocol.tab import ProtocolTab
@@ -92,11 +93,13 @@ def test_duplicate_move_delete_undo_and_redo(tab):
     assert steps(tab) == moved
 
 
-def test_a_step_dragged_into_a_block_moves_there(tab):
+@pytest.mark.parametrize("below_centre", [0, 0.45])
+def test_a_step_dragged_onto_a_block_or_under_its_heading_moves_in(tab, below_centre):
     tree = tab.editor.tree
     tab.set_text(THREE_STEPS)
     tree.select((0,))
-    target = QPointF(tree.visualItemRect(tree.item_at((1,))).center())
+    heading = tree.visualItemRect(tree.item_at((1,)))
+    target = QPointF(heading.center()) + QPointF(0, below_centre * heading.height())
     data = QMimeData()
     tree.dropEvent(
         QDropEvent(
@@ -104,6 +107,39 @@ def test_a_step_dragged_into_a_block_moves_there(tab):
         )
     )
     assert steps(tab) == [{"repeat": 2, "steps": ["Rest for 1 s", "Rest for 2 s"]}, "Rest for 3 s"]
+
+
+def test_the_check_is_for_the_channel_that_the_window_shows(qtbot, tmp_path):
+    bench = tmp_path / "bench.yaml"
+    bench.write_text(
+        "instruments:\n  load: {driver: bk8500, port: COM1}\n  supply: {driver: korad-ka3005p, port: COM2}\n"
+        "channels:\n  A: {load: load}\n  B: {charger: supply}\n"
+    )
+    cell = tmp_path / "cell.yaml"
+    cell.write_text(
+        "nominal_capacity_ah: 2\nmin_voltage_v: 3\nmax_voltage_v: 4.2\n"
+        "max_charge_current_a: 2\nmax_discharge_current_a: 2\n"
+    )
+    workspace = Workspace(tmp_path)
+    workspace.set_bench(bench)
+    workspace.set_cell(cell)
+    qtbot.addWidget(tab := ProtocolTab(workspace))
+    tab.set_text("steps: [Discharge at 1 A for 1 min]")
+    assert tab.start_button.isEnabled()
+    workspace.set_channel("B")
+    assert not tab.start_button.isEnabled()
+
+
+def test_unsaved_steps_can_be_saved_on_closing(tab, monkeypatch, choose, tmp_path):
+    tab.editor.set_text(THREE_STEPS)
+    monkeypatch.setattr(QMessageBox, "exec", lambda _: QMessageBox.StandardButton.Cancel)
+    assert not tab.save_or_discard()
+    monkeypatch.setattr(QMessageBox, "exec", lambda _: QMessageBox.StandardButton.Save)
+    choose("")
+    assert not tab.save_or_discard()
+    choose(tmp_path / "kept.yaml")
+    assert tab.save_or_discard()
+    assert (tmp_path / "kept.yaml").read_text() == THREE_STEPS
 
 
 def test_the_text_and_the_tree_keep_in_step(qtbot, tab):

@@ -101,6 +101,7 @@ def test_a_trip_is_shown_until_it_is_cleared(qtbot, open_window):
     next(action for action in live.simulation_menu.actions() if action.text() == "Open probe").trigger()
     until(qtbot, lambda: window.strip.state.text() == "TRIPPED")
     assert "temperature" in live.notice.text().lower()
+    assert "temperature" in window.strip.alarm.text()
     assert not live.start_button.isEnabled()
     until(qtbot, lambda: not window.connection.snapshot.active)
     click(live.notice_button)
@@ -139,6 +140,19 @@ def test_a_cell_is_defined_and_remembered(qtbot, open_window, choose, tmp_path):
     again = open_window()
     assert (again.workspace.cell.name, again.preferences.theme) == ("Sample 4", "dark")
     assert again.minimumSizeHint().width() <= 1366
+    assert tmp_path / "sample.yaml" in again.preferences.recent_files
+
+    instruments = again.docks[0]  # the test's screen is small
+    again.tabs.setCurrentWidget(again.tabs.protocol)
+    assert not instruments.isVisible()
+    instruments.toggleViewAction().trigger()
+    again.tabs.setCurrentWidget(again.tabs.live)
+    instruments.close()
+    again.tabs.setCurrentWidget(again.tabs.protocol)
+    assert instruments.isVisible()
+    menu_action(again, "View", "Reset layout").trigger()
+    again.tabs.setCurrentWidget(again.tabs.live)
+    assert instruments.isVisible()
 
 
 def test_the_default_cell_never_drives_real_instruments(qtbot):
