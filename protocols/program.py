@@ -115,7 +115,6 @@ class OutlineRow(NamedTuple):
     path: str
     depth: int
     text: str
-    is_step: bool
 
 
 @dataclass(frozen=True)
@@ -168,5 +167,5 @@ class Program:
         for node, _, parent, _ in self.links.values():
             is_else = parent is not None and any(node is other for other in parent.otherwise)
             text = f"Else: {node.text}" if is_else else node.text
-            rows.append(OutlineRow(node.path, len(node.position) - 1, text, node.kind == "step"))
+            rows.append(OutlineRow(node.path, len(node.position) - 1, text))
         return rows

@@ -38,12 +38,6 @@ def _speed(context: click.Context, option: click.Parameter, text: str) -> float 
     return speed
 
 
-def _named_values(context: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    if not all("=" in pair for pair in pairs):
-        raise click.BadParameter("write NAME=VALUE")
-    return {name.strip(): value.strip() for name, _, value in (pair.partition("=") for pair in pairs)}
-
-
 @click.command()
 @click.argument("protocol")
 @click.option("--cell", required=True, help="A cell file, or a cell of the library.")
@@ -52,9 +46,7 @@ def _named_values(context: click.Context, option: click.Parameter, pairs: tuple[
 )
 @BENCH
 @click.option("--channel", help="By default the bench's first.")
-@click.option(
-    "--set", "parameters", multiple=True, callback=_named_values, metavar="NAME=VALUE", help="A parameter."
-)
+@click.option("--set", "pairs", multiple=True, metavar="NAME=VALUE", help="A parameter.")
 @DETACH
 @click.option("--queue", is_flag=True, help="If the channel is in use, run after its test has completed.")
 @click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
@@ -80,7 +72,9 @@ def run(
 ) -> Answer:
     """Run a protocol and record it. Ctrl-C stops the test; closing the terminal does not."""
     from labapp.service.request import RunRequest
+    from labapp.studies.fields import parse_pairs
 
+    settings["parameters"] = parse_pairs(settings.pop("pairs"))
     request = RunRequest.from_files(protocol, cell, output, **settings)
     with Client.connect(bench) as client, _noting_ctrl_c() as interrupted:
         started = client.start(request, queue)

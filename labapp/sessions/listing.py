@@ -16,7 +16,6 @@ from labapp.sessions.importing.recognise import session_name
 from labapp.sessions.quantities import CYCLE
 
 NOT_IMPORTED = "not imported"
-UNFINISHED = ("running", "interrupted")
 
 _DATA_SUFFIX = re.compile(
     r"\.(h5|hdf5|csv|tsv|txt|bdf|gz|xlsx?|ods|mat|mp[tr]|dta|z|ndax?|res|\d{3})", re.IGNORECASE

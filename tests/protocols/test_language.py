@@ -138,7 +138,7 @@ def test_the_outline_gives_the_numbers_for_this_cell():
     steps = [
         {"each": "share", "in": "25 %; 50 %", "steps": ["Discharge at {share} of up to 9C until min voltage"]}
     ]
-    assert [row[:3] for row in program(*steps, limits=LIMITS).outline()[1:]] == [
+    assert program(*steps, limits=LIMITS).outline()[1:] == [
         ("1.1", 1, "Discharge at 1.5 A until 3 V"),
         ("1.1@2", 1, "Discharge at 3 A until 3 V"),
     ]

@@ -6,7 +6,6 @@ from scipy.signal import lfilter
 from analysis.circuit.generic import generic_model
 from analysis.circuit.plant import CircuitPlant
 from analysis.run import Run
-from labapp.sessions.session import Session
 
 CAPACITY_AH, MIN_V, MAX_V = 2.0, 2.7, 4.2
 CELL = generic_model(CAPACITY_AH, MIN_V, MAX_V)
@@ -59,13 +58,3 @@ def switching_run(circuits, current_a, dt_s, ocv_v, seed=0):
     soc = 0.7 + np.cumsum(current_a) * dt_s / 3600
     voltage_v = ocv_v(soc) + drop_v + np.random.default_rng(seed).normal(0, 0.001, len(soc))
     return Run.from_arrays(dt_s * np.arange(len(soc)), current_a, voltage_v), part
-
-
-def as_session(run, name="simulated run"):
-    samples = {
-        "test_time_second": run.time_s,
-        "current_ampere": run.current_a,
-        "voltage_volt": run.voltage_v,
-        "surface_temperature_celsius": run.temperature_c,
-    }
-    return Session(name, samples)

@@ -7,6 +7,7 @@ import pytest
 
 from analysis.circuit.generic import generic_model
 from analysis.errors import InsufficientData
+from benchmarks.fit_cases import run_session
 from labapp.files import library
 from labapp.files.cell_file import load_cell, parse_cell
 from labapp.service.virtual_run import run_virtual
@@ -18,17 +19,17 @@ from labapp.studies.fields import fields_of
 from labapp.studies.live_faults import FaultObserver
 from labapp.studies.observer import Update
 from labapp.studies.running import run_study
-from tests.analysis.circuit.simulated import as_session, record, varying_load_a
+from tests.analysis.circuit.simulated import record, varying_load_a
 
 
 @pytest.fixture(scope="module")
 def fitted():
-    return run_study("fit cell", as_session(record(varying_load_a(6000))), nominal_ah=2, cutoff_v=2.7)
+    return run_study("fit cell", run_session(record(varying_load_a(6000))), nominal_ah=2, cutoff_v=2.7)
 
 
 @pytest.fixture(scope="module")
 def loose():
-    return as_session(record(varying_load_a(1500, 2), soc=0.9, faults=[(0, "loose_contact", 0.05)]))
+    return run_session(record(varying_load_a(1500, 2), soc=0.9, faults=[(0, "loose_contact", 0.05)]))
 
 
 def test_the_loop_closes_on_the_virtual_bench(tmp_path):
@@ -84,7 +85,7 @@ def test_a_value_set_by_hand_reaches_the_cell_file(fitted):
 def test_simulate_finds_the_initial_soc_and_gives_a_row_for_each_row(fitted, model, most_v):
     run = record(varying_load_a(1500, 4), soc=0.8)
     run.voltage_v[7] = np.nan
-    result = run_study("simulate", as_session(run), cell=fitted.cell, model=model)
+    result = run_study("simulate", run_session(run), cell=fitted.cell, model=model)
     assert result["initial_soc"] == pytest.approx(0.8, abs=0.01 if model == "circuit" else 0.1)
     assert result["rms_error_v"] < most_v
     assert np.isfinite(result.trace["voltage_v"]).sum() == len(run)
@@ -116,7 +117,7 @@ def test_rls_gives_a_row_for_each_row_and_follows_a_hand_set_value(loose):
 
 def test_diagnose_reports_the_fault_its_time_and_its_size(fitted):
     run = record(varying_load_a(1500, 2), soc=0.9, faults=[(700, "loose_contact", 0.05)])
-    result = run_study("diagnose", as_session(run), cell=fitted.cell)
+    result = run_study("diagnose", run_session(run), cell=fitted.cell)
     (fault,) = result["faults"]
     assert (fault["name"], fault["cleared_s"]) == ("loose_contact", None)
     assert 700 < fault["detected_s"] < 760
@@ -129,7 +130,7 @@ def test_diagnose_reports_the_fault_its_time_and_its_size(fitted):
 def test_diagnose_gives_no_verdict_without_grounds(loose):
     with pytest.raises(ValueError, match="needs a cell file"):
         run_study("diagnose", loose)
-    result = run_study("diagnose", as_session(record(np.zeros(100))), bank="sidhu-a123")
+    result = run_study("diagnose", run_session(record(np.zeros(100))), bank="sidhu-a123")
     assert result["condition"] is None
     assert result.summary.startswith("No verdict")
 
@@ -162,6 +163,6 @@ def test_a_real_cell_is_predicted_and_its_loose_contact_found(shared_data):
     assert run_study("diagnose", fuds, cell=cell)["faults"] == []
     run = fuds.run()
     loosened = replace(run, voltage_v=run.voltage_v + 0.04 * run.current_a * (run.time_s > 13_000))
-    fault = run_study("diagnose", as_session(loosened), cell=cell)["faults"][0]
+    fault = run_study("diagnose", run_session(loosened), cell=cell)["faults"][0]
     assert fault["name"] == "loose_contact"
     assert 13_000 < fault["detected_s"] < 13_120

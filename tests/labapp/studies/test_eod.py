@@ -5,9 +5,9 @@ import pytest
 from click.testing import CliRunner
 
 from analysis.ocv.empirical import EmpiricalModel, EmpiricalSet
+from benchmarks.fit_cases import run_session
 from labapp import cli
 from labapp.files.cell_file import Cell
-from labapp.sessions.session import Session
 from labapp.studies.live_charge import ChargeObserver
 from labapp.studies.observer import Update
 from labapp.studies.running import run_study
@@ -16,14 +16,9 @@ from tests.analysis.charge.simulated import CUTOFF_V, MODEL, discharge, run_of
 CELL = Cell(nominal_capacity_ah=2, min_voltage_v=CUTOFF_V, max_voltage_v=4.2).with_model("circuit", MODEL)
 
 
-def session_of(run):
-    samples = {"test_time_second": run.time_s, "current_ampere": run.current_a, "voltage_volt": run.voltage_v}
-    return Session("simulated", samples | {"surface_temperature_celsius": run.temperature_c})
-
-
 def eod(run=None, **settings):
     settings = {"cell": CELL, "particles": 200, "back_test": False} | settings
-    return run_study("eod", session_of(discharge()[0] if run is None else run), **settings)
+    return run_study("eod", run_session(discharge()[0] if run is None else run), **settings)
 
 
 def test_a_real_cell_fitted_on_one_drive_cycle_is_forecast_on_another(shared_data, tmp_path):
@@ -104,7 +99,7 @@ def test_bad_settings_are_named(settings, words):
 
 def test_soc_gives_a_row_for_each_row_and_takes_the_state_of_health():
     run, soc = discharge(health=0.8)
-    result = run_study("soc", session_of(run), cell=CELL, initial_soh=0.8, particles=200)
+    result = run_study("soc", run_session(run), cell=CELL, initial_soh=0.8, particles=200)
     assert result["capacity_ah"] == pytest.approx(1.6, rel=0.02)
     np.testing.assert_allclose(result.trace["soc"], soc, atol=0.015)
 
@@ -113,7 +108,7 @@ def test_the_published_soc_says_that_it_is_energy():
     cell = CELL.with_model(
         "empirical", EmpiricalModel((EmpiricalSet(4.2, 4.0, 0.15, 15.0, 8.0, 26000.0, 0.06),))
     )
-    result = run_study("soc", session_of(discharge()[0].between(0, 300)), cell=cell, method="published")
+    result = run_study("soc", run_session(discharge()[0].between(0, 300)), cell=cell, method="published")
     assert result["soc_basis"] == "energy"
     assert "energy" in result.summary
 

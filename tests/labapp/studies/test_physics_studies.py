@@ -8,24 +8,14 @@ from analysis.errors import InsufficientData
 from analysis.physics.drive import drive_from
 from analysis.physics.replay import replay
 from analysis.progress import Cancelled
+from benchmarks.fit_cases import run_session
 from labapp.files.cell_file import load_cell
 from labapp.sessions.opening import open_session
-from labapp.sessions.session import Session
 from labapp.studies.live_plating import PlatingObserver
 from labapp.studies.observer import Update
 from labapp.studies.physics_model import physics_for
 from labapp.studies.running import run_study, save_result
 from tests.analysis.physics.cells import discharge, lg_m50, simulated
-
-
-def session_of(run):
-    samples = {
-        "test_time_second": run.time_s,
-        "current_ampere": run.current_a,
-        "voltage_volt": run.voltage_v,
-        "surface_temperature_celsius": run.temperature_c,
-    }
-    return Session("simulated", samples, simulated=True)
 
 
 def cold_charge():
@@ -35,7 +25,7 @@ def cold_charge():
 
 def test_an_impossible_current_ends_the_simulation_with_a_reason_and_no_nan():
     run = discharge(lg_m50(), 1)
-    result = run_study("simulate", session_of(replace(run, current_a=3 * run.current_a)), cell="lg-m50")
+    result = run_study("simulate", run_session(replace(run, current_a=3 * run.current_a)), cell="lg-m50")
     ended = result.trace["ended"] == 1
     assert result["stop_reason"] in result.warnings[0]
     assert result["ended_s"] == run.time_s[ended][0]
@@ -44,7 +34,7 @@ def test_an_impossible_current_ends_the_simulation_with_a_reason_and_no_nan():
 
 def test_a_profile_of_current_alone_can_be_simulated():
     run = discharge(lg_m50(), 1)
-    result = run_study("simulate", session_of(replace(run, voltage_v=np.nan * run.voltage_v)), cell="lg-m50")
+    result = run_study("simulate", run_session(replace(run, voltage_v=np.nan * run.voltage_v)), cell="lg-m50")
     assert result["rms_error_v"] is None
     assert result.trace["voltage_v"] == pytest.approx(run.voltage_v, abs=0.005)
 
@@ -56,7 +46,7 @@ def test_a_cell_without_the_model_is_told_how_to_get_one():
 
 def test_a_fit_saves_as_a_cell_file_and_as_bpx_and_can_be_adjusted(tmp_path):
     truth = replace(lg_m50(), film_resistance_ohm=0.01)
-    sessions = [session_of(discharge(truth, rate)) for rate in (0.5, 1.5)]
+    sessions = [run_session(discharge(truth, rate)) for rate in (0.5, 1.5)]
     result = run_study("fit physics", *sessions, bpx="lg-m50", method="published")
     assert result["rms_error_v"] < 0.002 < 0.02 < result["rms_error_before_v"]
     assert any("slow-ocv" in warning for warning in result.warnings)
@@ -70,7 +60,7 @@ def test_a_fit_saves_as_a_cell_file_and_as_bpx_and_can_be_adjusted(tmp_path):
 
 
 def test_sensitivity_works_with_and_without_data():
-    for sessions in ([], [session_of(discharge(lg_m50(), 1))]):
+    for sessions in ([], [run_session(discharge(lg_m50(), 1))]):
         result = run_study("sensitivity", *sessions, cell="lg-m50")
         assert {"film_resistance_ohm", "positive_diffusivity_m2_s"} <= set(result["sensitive"])
         assert result.plots[0].x_label == "SOC (%)"
@@ -78,7 +68,7 @@ def test_sensitivity_works_with_and_without_data():
 
 def test_states_warn_of_plating_in_a_cold_charge():
     run = cold_charge()
-    result = run_study("states", session_of(run), cell="lg-m50")
+    result = run_study("states", run_session(run), cell="lg-m50")
     truth_v = replay(lg_m50(), drive_from(run, lg_m50()), 0.3).rows["plating_margin_v"]
     assert result["least_plating_margin_v"] == pytest.approx(truth_v.min(), abs=0.005)
     assert "likely to plate" in result.summary
