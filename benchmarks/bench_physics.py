@@ -16,7 +16,7 @@ from analysis.run import Array, Run
 from benchmarks.harness import Figure, Skipped, best_seconds
 from benchmarks.physics_peer import import_pybamm
 from labapp.files.cell_file import load_cell
-from labapp.studies.physics_model import physics_for
+from labapp.studies.physics.model import physics_for
 
 CYCLES = 5
 # PyBaMM's name for each fitted parameter: its start, its bounds, and the value that makes the data.

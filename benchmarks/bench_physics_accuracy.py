@@ -16,7 +16,7 @@ from analysis.physics.replay import replay
 from benchmarks.harness import Figure, best_seconds
 from benchmarks.physics_peer import HPPC, Truth, dfn, seconds_to_converge
 from labapp.files.cell_file import load_cell
-from labapp.studies.physics_model import physics_for
+from labapp.studies.physics.model import physics_for
 
 SETTLING_CYCLES = 3
 # Every constant that links one kind of wear to another differs from the filter's, and so do both rates.

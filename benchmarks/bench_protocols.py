@@ -12,8 +12,8 @@ from labapp.files import library
 from labapp.files.cell_file import load_cell
 from labapp.files.protocol_file import load_protocol, protocol_yaml
 from labapp.service.virtual_run import run_virtual
-from labapp.studies.preview import Prediction, predict
-from labapp.studies.preview_check import prepare, virtual_equipment
+from labapp.studies.preview.check import prepare, virtual_equipment
+from labapp.studies.preview.prediction import Prediction, predict
 from protocols.document import Parameter
 from protocols.program import Program
 from protocols.sequencer import Sequencer

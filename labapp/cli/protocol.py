@@ -13,7 +13,7 @@ from labapp.files.cell_file import load_cell
 from labapp.files.output import require_new
 from labapp.files.protocol_file import load_protocol, protocol_yaml
 from labapp.studies.fields import parse_pairs
-from labapp.studies.preview_check import ROOM_C, equipment_of, prepare, virtual_equipment
+from labapp.studies.preview.check import ROOM_C, equipment_of, prepare, virtual_equipment
 from protocols.problems import Problem
 
 
@@ -75,8 +75,8 @@ def check(
     overwrite: bool,
 ) -> Answer:
     """Check a protocol against a cell and a bench, and predict its duration."""
-    from labapp.studies.preview import predict, usual_model
-    from labapp.studies.preview_report import basis, finish_time, headline
+    from labapp.studies.preview.prediction import predict, usual_model
+    from labapp.studies.preview.report import basis, finish_time, headline
 
     if output:
         require_new(output, overwrite)

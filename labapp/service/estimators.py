@@ -22,19 +22,19 @@ from labapp.sessions.journal import Journal
 from labapp.sessions.session import Columns, Session, as_run, row_count, rows_of
 from labapp.sessions.summaries import Summariser
 from labapp.studies.cell_models import as_simulated, circuit_for
-from labapp.studies.observer import Observer, Update
-from labapp.studies.preview import predict, usual_model
-from labapp.studies.preview_check import ROOM_C
+from labapp.studies.live.observer import Observer, Update
+from labapp.studies.preview.check import ROOM_C
+from labapp.studies.preview.prediction import predict, usual_model
 from protocols.sequencer import Sequencer
 from protocols.signals import DISCHARGE
 
 log = logging.getLogger(__name__)
 
 OBSERVERS = {
-    "SOC": ("live_charge", "ChargeObserver"),
-    "fault": ("live_faults", "FaultObserver"),
-    "life": ("live_life", "LifeObserver"),
-    "plating": ("live_plating", "PlatingObserver"),
+    "SOC": ("charge", "ChargeObserver"),
+    "fault": ("faults", "FaultObserver"),
+    "life": ("life", "LifeObserver"),
+    "plating": ("plating", "PlatingObserver"),
 }
 ROWS_AN_UPDATE = 50_000
 FUTURE_S, FUTURE_LEVELS = 4 * 3600.0, 5000
@@ -100,7 +100,7 @@ class Follower:
         for name, (module, kind) in OBSERVERS.items():
             if name != "plating" or "physics" in self._plan.cell.models:
                 with self._reporting(name):
-                    observers[name] = getattr(import_module(f"labapp.studies.{module}"), kind)(cell)
+                    observers[name] = getattr(import_module(f"labapp.studies.live.{module}"), kind)(cell)
         return observers
 
     def _observe(self, samples: Columns, sequencer: Sequencer | None) -> None:

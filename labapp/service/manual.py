@@ -6,7 +6,7 @@ import math
 from labapp.files.protocol_file import parse_protocol
 from labapp.service.plan import IDLE_STEP
 from labapp.service.run import Run
-from labapp.studies.preview_check import prepare
+from labapp.studies.preview.check import prepare
 from protocols.program import Program
 from protocols.sequencer import Sequencer
 from protocols.signals import CHARGE, DISCHARGE

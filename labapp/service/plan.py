@@ -10,7 +10,7 @@ from labapp.files.output import require_new
 from labapp.files.protocol_file import parse_protocol, protocol_yaml
 from labapp.service.request import RunRequest
 from labapp.sessions.journal import is_unfinished, journal_folder
-from labapp.studies.preview_check import prepare
+from labapp.studies.preview.check import prepare
 from protocols.equipment import Equipment
 from protocols.program import Program
 

@@ -10,7 +10,7 @@ from labapp.service.pace import Pace, SimulatedPace
 from labapp.service.plan import make_plan
 from labapp.service.request import RunRequest
 from labapp.service.wiring import Wiring
-from labapp.studies.preview_check import ROOM_C, equipment_of, starting_soc
+from labapp.studies.preview.check import ROOM_C, equipment_of, starting_soc
 
 
 @dataclass
@@ -71,7 +71,7 @@ def virtual_station(
     """A new simulated cell among emulators, on a clock of its own."""
     from instruments.emulators.virtual_bench import VirtualBench
     from labapp.studies.cell_models import plant_for
-    from labapp.studies.preview import usual_model
+    from labapp.studies.preview.prediction import usual_model
 
     plan = make_plan(request, equipment_of(config, channel))
     soc = starting_soc(plan.program) if request.initial_soc is None else request.initial_soc

@@ -7,7 +7,7 @@ from dataclasses import replace
 from instruments.bench import Bench
 from instruments.errors import InstrumentError, Refused
 from instruments.roles import Charger, Cutoffs, ManualCharger, Mode, PowerInstrument, Program, Reading
-from labapp.studies.preview_check import equipment_of, with_ratings
+from labapp.studies.preview.check import equipment_of, with_ratings
 from protocols.equipment import Equipment
 from protocols.safety import Breach, Demand, Measurement, TripLevels
 from protocols.signals import CHARGE, DISCHARGE, SetPoint

@@ -14,7 +14,7 @@ from analysis.physics.ageing.wear import Wear
 from analysis.physics.drive import drive_from
 from analysis.progress import Progress
 from labapp.sessions.session import Session
-from labapp.studies.physics_model import PhysicsCell, ageing_for, fresh_physics_for
+from labapp.studies.physics.model import PhysicsCell, ageing_for, fresh_physics_for
 from labapp.studies.plot import Band, Curve, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Seed, Settings, Study

@@ -13,8 +13,8 @@ from analysis.progress import Progress
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
 from labapp.sessions.summaries import summarised
-from labapp.studies.fit_results import columns_of
-from labapp.studies.physics_model import PhysicsCell, ageing_for, fresh_physics_for
+from labapp.studies.fitting.results import columns_of
+from labapp.studies.physics.model import PhysicsCell, ageing_for, fresh_physics_for
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Settings, Study

@@ -43,7 +43,7 @@ def plant_for(
 ) -> Plant:
     """A simulated cell, at rest."""
     if model == "physics":
-        from labapp.studies.physics_model import physics_plant
+        from labapp.studies.physics.model import physics_plant
 
         return physics_plant(cell, soc, temperature_c)
     return CircuitPlant(circuit_for(cell), soc, temperature_c)

@@ -14,11 +14,17 @@ from analysis.forecast import Forecast
 from analysis.progress import Progress, part_of
 from analysis.run import Run
 from labapp.sessions.session import Session
-from labapp.studies import charge_tracking as tracking
 from labapp.studies.display import format_duration
-from labapp.studies.eod_settings import EodSettings, load_source
-from labapp.studies.forecast_plots import back_test_plots, distribution_plot, fan_band, fan_curve, from_here
 from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.prognosis import charge_tracking as tracking
+from labapp.studies.prognosis.eod_settings import EodSettings, load_source
+from labapp.studies.prognosis.forecast_plots import (
+    back_test_plots,
+    distribution_plot,
+    fan_band,
+    fan_curve,
+    from_here,
+)
 from labapp.studies.result import Result
 from labapp.studies.study import Study
 

@@ -13,12 +13,12 @@ from analysis.run import Array
 from analysis.temperature.fit import fit_arrhenius
 from analysis.temperature.laws import ArrheniusModel
 from labapp.sessions.session import Session
-from labapp.studies.fit_results import BY_HAND, set_by_hand
+from labapp.studies.fitting.results import BY_HAND, set_by_hand
+from labapp.studies.fitting.temperature_results import Points, TemperatureSettings, law_result
 from labapp.studies.plot import Curve, Plot
 from labapp.studies.pulses import PulseSettings, pulse_rows
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Study
-from labapp.studies.temperature_results import Points, TemperatureSettings, law_result
 
 
 class ArrheniusSettings(TemperatureSettings):

@@ -21,9 +21,9 @@ from analysis.spectra.spectrum import ComplexArray, Spectrum
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
 from labapp.studies.conditions import ConditionName, with_condition
-from labapp.studies.fit_results import BY_HAND, columns_of, flag_warnings, set_by_hand
+from labapp.studies.fitting.results import BY_HAND, columns_of, flag_warnings, set_by_hand
+from labapp.studies.fitting.spectrum_plots import CONDITION_LABELS, fit_plots, model_free_plots, trend_plots
 from labapp.studies.result import Result
-from labapp.studies.spectrum_plots import CONDITION_LABELS, fit_plots, model_free_plots, trend_plots
 from labapp.studies.study import ADVANCED, FitSettings, Study
 
 _POOR_FIT_PERCENT = 3.0

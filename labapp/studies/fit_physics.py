@@ -19,8 +19,8 @@ from analysis.run import Array
 from labapp.files.bpx_file import bpx_text
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
-from labapp.studies.fit_results import BY_HAND, columns_of
-from labapp.studies.physics_model import ageing_for, fresh_physics_for
+from labapp.studies.fitting.results import BY_HAND, columns_of
+from labapp.studies.physics.model import ageing_for, fresh_physics_for
 from labapp.studies.plot import Curve, Plot
 from labapp.studies.result import Result
 from labapp.studies.sensitivity import ranking_plots, ranking_table

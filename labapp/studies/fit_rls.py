@@ -16,7 +16,7 @@ from analysis.run import Array, Run
 from analysis.spectra.saved import Condition
 from labapp.sessions.session import Session
 from labapp.studies.conditions import ConditionName, with_condition
-from labapp.studies.fit_results import fit_values, flag_warnings, set_by_hand
+from labapp.studies.fitting.results import fit_values, flag_warnings, set_by_hand
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import FitSettings, Study

@@ -14,10 +14,10 @@ from analysis.temperature.capacities import like_currents, whole_discharges
 from analysis.temperature.fit import fit_vtf
 from analysis.temperature.laws import VtfModel
 from labapp.sessions.session import Session
-from labapp.studies.fit_results import BY_HAND, cutoff_of, set_by_hand
+from labapp.studies.fitting.results import BY_HAND, cutoff_of, set_by_hand
+from labapp.studies.fitting.temperature_results import Points, TemperatureSettings, law_result
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Study
-from labapp.studies.temperature_results import Points, TemperatureSettings, law_result
 
 _POOR_FIT = 0.05
 _OTHER_CURRENTS = "Discharges at other currents are left out ({}); any_current takes them in."

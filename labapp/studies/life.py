@@ -17,9 +17,9 @@ from analysis.progress import Progress, part_of
 from analysis.run import Array
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session, rows_of
-from labapp.studies.life_findings import Findings
-from labapp.studies.life_history import Follow, History, history_of, joined_cycles
-from labapp.studies.life_plots import life_plots
+from labapp.studies.prognosis.life_findings import Findings
+from labapp.studies.prognosis.life_history import Follow, History, history_of, joined_cycles
+from labapp.studies.prognosis.life_plots import life_plots
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, CellSetting, Seed, SessionSetting, Settings, Study
 

@@ -12,8 +12,8 @@ from analysis.physics.sensitivity import THRESHOLD, Sensitivity, analyse
 from analysis.physics.trials import Trial, simulated_cycle, trial_from
 from analysis.progress import Progress
 from labapp.sessions.session import Columns, Session
-from labapp.studies.fit_results import columns_of
-from labapp.studies.physics_model import PhysicsCell, physics_for
+from labapp.studies.fitting.results import columns_of
+from labapp.studies.physics.model import PhysicsCell, physics_for
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import Settings, Study

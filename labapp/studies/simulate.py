@@ -44,7 +44,7 @@ def simulate(sessions: Sequence[Session], settings: SimulateSettings, progress: 
     only_physics = "physics" in cell.models and "circuit" not in cell.models
     kind = settings.model or ("physics" if only_physics else "circuit")
     if kind == "physics":
-        from labapp.studies.physics_replay import physics_replay
+        from labapp.studies.physics.replay import physics_replay
 
         return physics_replay(sessions[0], cell, settings.initial_soc, progress)
     run = sessions[0].run()

@@ -9,9 +9,9 @@ from pydantic import Field
 from analysis.charge.discharge import follow_run
 from analysis.progress import Progress
 from labapp.sessions.session import Session
-from labapp.studies import charge_tracking as tracking
 from labapp.studies.plot import Curve, Plot
-from labapp.studies.preview import usual_model
+from labapp.studies.preview.prediction import usual_model
+from labapp.studies.prognosis import charge_tracking as tracking
 from labapp.studies.result import Result
 from labapp.studies.study import Study
 
@@ -59,7 +59,7 @@ def estimate_soc(sessions: Sequence[Session], settings: SocSettings, progress: P
 
 
 def _by_physics(session: Session, settings: SocSettings, progress: Progress) -> Result:
-    from labapp.studies.physics_soc import physics_soc
+    from labapp.studies.physics.soc import physics_soc
 
     unused = [
         name

@@ -7,8 +7,8 @@ from pydantic import Field
 from analysis.physics.estimator import Method
 from analysis.progress import Progress
 from labapp.sessions.session import Session
-from labapp.studies.physics_model import PhysicsCell
-from labapp.studies.physics_soc import physics_soc
+from labapp.studies.physics.model import PhysicsCell
+from labapp.studies.physics.soc import physics_soc
 from labapp.studies.result import Result
 from labapp.studies.study import Settings, Study
 

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass, field
 
-from labapp.studies.preview_simulation import current_for
+from labapp.studies.preview.simulation import current_for
 from protocols.check import check
 from protocols.document import Protocol
 from protocols.limits import CellLimits

@@ -6,8 +6,8 @@ from labapp.files.cell_file import load_cell
 from labapp.files.protocol_file import load_protocol, parse_protocol
 from labapp.service.virtual_run import run_virtual
 from labapp.sessions.opening import open_session
-from labapp.studies.preview import predict
-from labapp.studies.preview_check import prepare
+from labapp.studies.preview.check import prepare
+from labapp.studies.preview.prediction import predict
 from protocols.check import check
 from protocols.limits import CellLimits
 

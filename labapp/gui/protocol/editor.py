@@ -27,7 +27,7 @@ from labapp.gui.protocol.step_form import StepForm
 from labapp.gui.protocol.tree import StepTree
 from labapp.gui.theme import mood_colour
 from labapp.gui.widgets import button, choose_file, column, scrolling, tell
-from labapp.studies.preview_check import prepare
+from labapp.studies.preview.check import prepare
 from protocols.check import with_fixes
 from protocols.document import Entry
 from protocols.equipment import Equipment

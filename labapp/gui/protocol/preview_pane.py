@@ -10,8 +10,8 @@ from labapp.files.cell_file import Cell
 from labapp.gui.plotting.view import PlotView
 from labapp.gui.tasks import TaskBar
 from labapp.gui.widgets import Text, row
-from labapp.studies.preview import MAX_SAMPLES, Prediction, predict, usual_model
-from labapp.studies.preview_report import basis, headline, plots_of
+from labapp.studies.preview.prediction import MAX_SAMPLES, Prediction, predict, usual_model
+from labapp.studies.preview.report import basis, headline, plots_of
 from protocols.program import Program
 
 _TYPING_PAUSE_MS = 200

@@ -20,7 +20,7 @@ from labapp.gui.protocol.preview_pane import PreviewPane
 from labapp.gui.study.inputs import CellChooser
 from labapp.gui.widgets import ask_to_save, button, choose_file, choose_output, row, tell
 from labapp.gui.workspace import Workspace
-from labapp.studies.preview_check import equipment_of, virtual_equipment
+from labapp.studies.preview.check import equipment_of, virtual_equipment
 from protocols.document import Protocol
 
 PROTOCOL_FILES = "Protocols (*.yaml *.yml)"

@@ -9,7 +9,7 @@ from analysis.physics.drive import steady_drive
 from analysis.physics.replay import replay
 from analysis.run import Run
 from labapp.files.cell_file import load_cell
-from labapp.studies.physics_model import physics_for
+from labapp.studies.physics.model import physics_for
 
 LIMITS_V = (2.5, 4.2)
 

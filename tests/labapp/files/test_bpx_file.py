@@ -6,7 +6,7 @@ import pytest
 from analysis.physics.expression import Table
 from labapp.files.bpx_file import bpx_text, cell_from_bpx
 from labapp.files.cell_file import load_cell, parse_cell
-from labapp.studies.physics_model import physics_for
+from labapp.studies.physics.model import physics_for
 
 CELL = load_cell("lg-m50")
 MODEL = replace(physics_for(CELL), voltage_error_v=0.02)

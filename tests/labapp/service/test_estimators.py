@@ -5,7 +5,7 @@ from labapp.service import controls, estimators
 from labapp.service.client import Client
 from labapp.service.estimators import Follower, future_load
 from labapp.sessions.journal import Journal
-from labapp.studies.observer import Observation
+from labapp.studies.live.observer import Observation
 from tests.labapp.service.rigs import Trial, messages, request_for, wait_for
 
 

@@ -16,8 +16,8 @@ from labapp.studies.catalogue import load_study
 from labapp.studies.cell_models import as_simulated, circuit_for
 from labapp.studies.conditions import conditions_of
 from labapp.studies.fields import fields_of
-from labapp.studies.live_faults import FaultObserver
-from labapp.studies.observer import Update
+from labapp.studies.live.faults import FaultObserver
+from labapp.studies.live.observer import Update
 from labapp.studies.running import run_study
 from tests.analysis.circuit.simulated import record, varying_load_a
 

@@ -8,8 +8,8 @@ from analysis.ocv.empirical import EmpiricalModel, EmpiricalSet
 from benchmarks.fit_cases import run_session
 from labapp import cli
 from labapp.files.cell_file import Cell
-from labapp.studies.live_charge import ChargeObserver
-from labapp.studies.observer import Update
+from labapp.studies.live.charge import ChargeObserver
+from labapp.studies.live.observer import Update
 from labapp.studies.running import run_study
 from tests.analysis.charge.simulated import CUTOFF_V, MODEL, discharge, run_of
 

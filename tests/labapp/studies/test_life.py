@@ -8,8 +8,8 @@ from labapp.files.cell_file import load_cell
 from labapp.service.virtual_run import run_virtual
 from labapp.sessions.opening import open_session
 from labapp.sessions.session import Session, rows_of
-from labapp.studies.live_life import LifeObserver
-from labapp.studies.observer import Update
+from labapp.studies.live.life import LifeObserver
+from labapp.studies.live.observer import Update
 from labapp.studies.running import run_study, save_result
 
 LAW = VtfModel(2.0, -5.1593, 260.9565, temperature_range_c=(0, 40))

@@ -11,9 +11,9 @@ from analysis.progress import Cancelled
 from benchmarks.fit_cases import run_session
 from labapp.files.cell_file import load_cell
 from labapp.sessions.opening import open_session
-from labapp.studies.live_plating import PlatingObserver
-from labapp.studies.observer import Update
-from labapp.studies.physics_model import physics_for
+from labapp.studies.live.observer import Update
+from labapp.studies.live.plating import PlatingObserver
+from labapp.studies.physics.model import physics_for
 from labapp.studies.running import run_study, save_result
 from tests.analysis.physics.cells import discharge, lg_m50, simulated
 

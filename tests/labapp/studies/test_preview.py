@@ -3,11 +3,11 @@ import pytest
 from analysis.progress import Cancelled
 from labapp.files.cell_file import load_cell
 from labapp.files.protocol_file import load_protocol
-from labapp.studies import preview
 from labapp.studies.cell_models import circuit_for, plant_for
-from labapp.studies.preview import predict
-from labapp.studies.preview_check import prepare
-from labapp.studies.preview_simulation import Simulation
+from labapp.studies.preview import prediction as preview
+from labapp.studies.preview.check import prepare
+from labapp.studies.preview.prediction import predict
+from labapp.studies.preview.simulation import Simulation
 from protocols.document import Protocol
 
 CELL = load_cell("generic-18650")

@@ -8,7 +8,7 @@ from labapp.files.cell_file import Cell
 from labapp.studies.cell_models import circuit_for
 from labapp.studies.conditions import conditions_of
 from labapp.studies.fault_words import describe_fault
-from labapp.studies.observer import Observation, Update
+from labapp.studies.live.observer import Observation, Update
 
 
 class FaultObserver:

@@ -6,8 +6,8 @@ from analysis.life.health import measured_end
 from analysis.life.outlook import USUAL_END_SHARE
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Columns, row_count
-from labapp.studies.life_history import cycle_columns, history_of
-from labapp.studies.observer import Observation, Update
+from labapp.studies.live.observer import Observation, Update
+from labapp.studies.prognosis.life_history import cycle_columns, history_of
 
 _LEAST_CYCLES_FOR_CAPACITY = 3  # fewer cannot show that one of them was partial
 

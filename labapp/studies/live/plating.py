@@ -6,8 +6,8 @@ import numpy as np
 
 from analysis.run import Run
 from labapp.files.cell_file import Cell
-from labapp.studies.observer import Observation, Update
-from labapp.studies.physics_model import physics_for
+from labapp.studies.live.observer import Observation, Update
+from labapp.studies.physics.model import physics_for
 
 if TYPE_CHECKING:
     from analysis.physics.estimator import StateFilter

@@ -9,7 +9,7 @@ from pydantic import Field
 from analysis.fitting import Fit, root_mean_square
 from analysis.run import Array
 from analysis.temperature.groups import temperature_groups
-from labapp.studies.fit_results import fit_values, flag_warnings
+from labapp.studies.fitting.results import fit_values, flag_warnings
 from labapp.studies.plot import Band, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings

@@ -7,9 +7,15 @@ import numpy as np
 from analysis.forecast import Fan, Forecast
 from analysis.life import kinds
 from analysis.run import Array
-from labapp.studies.forecast_plots import back_test_plots, distribution_plot, fan_band, fan_curve, from_here
-from labapp.studies.life_findings import Findings
 from labapp.studies.plot import Band, Curve, Marker, Plot
+from labapp.studies.prognosis.forecast_plots import (
+    back_test_plots,
+    distribution_plot,
+    fan_band,
+    fan_curve,
+    from_here,
+)
+from labapp.studies.prognosis.life_findings import Findings
 
 CYCLE, PAGE = "Cycle", "Forecast"
 _ESTIMATE_COLOUR = 6

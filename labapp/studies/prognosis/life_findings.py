@@ -15,7 +15,7 @@ from analysis.run import Array
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Columns
 from labapp.studies.info import counted
-from labapp.studies.life_history import History
+from labapp.studies.prognosis.life_history import History
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from analysis.ocv.points import OcvPoints
 from analysis.ocv.three_zone import Zones, as_set, energy_soc, fit_three_zone
 from analysis.run import Array
 from labapp.files.cell_file import Cell
-from labapp.studies.fit_results import BY_HAND, columns_of, fit_values, flag_warnings, set_by_hand
+from labapp.studies.fitting.results import BY_HAND, columns_of, fit_values, flag_warnings, set_by_hand
 from labapp.studies.plot import Curve, Marker, Plot
 from labapp.studies.result import Result
 

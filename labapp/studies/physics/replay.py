@@ -11,8 +11,8 @@ from analysis.progress import Progress
 from analysis.run import Array
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
-from labapp.studies.physics_model import physics_for
-from labapp.studies.physics_plots import (
+from labapp.studies.physics.model import physics_for
+from labapp.studies.physics.plots import (
     concentration_plots,
     inside_columns,
     plating_plots,

@@ -15,7 +15,7 @@ from analysis.forecast import Forecast
 from analysis.run import Run
 from labapp.files.cell_file import Cell
 from labapp.studies.cell_models import circuit_for
-from labapp.studies.observer import Observation, Update
+from labapp.studies.live.observer import Observation, Update
 
 _PARTICLES = 500
 _RENEW_S, _RENEW_SHARE = 10.0, 0.01  # a forecast stands this long, or for this share of its horizon

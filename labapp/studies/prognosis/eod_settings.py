@@ -12,7 +12,7 @@ from analysis.charge.load_learning import learn_load
 from analysis.charge.loads import Load
 from analysis.charge.markov import CHAINS, WINDOW_S, markov_load
 from labapp.files.profile_file import read_profile
-from labapp.studies.charge_tracking import TrackingSettings
+from labapp.studies.prognosis.charge_tracking import TrackingSettings
 from labapp.studies.study import ADVANCED
 from protocols.profiles import STANDARD_PROFILES, parse_table, standard_profile
 

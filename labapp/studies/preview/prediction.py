@@ -13,8 +13,8 @@ from analysis.run import Array
 from labapp.files.cell_file import Cell
 from labapp.studies.cell_models import plant_for
 from labapp.studies.display import format_duration
-from labapp.studies.preview_check import ROOM_C, starting_soc
-from labapp.studies.preview_simulation import Point, Simulation
+from labapp.studies.preview.check import ROOM_C, starting_soc
+from labapp.studies.preview.simulation import Point, Simulation
 from protocols.problems import Problem
 from protocols.program import Program
 from protocols.safety import TripLevels

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.run import Array
 from labapp.studies.display import format_duration
 from labapp.studies.plot import Curve, Marker, Plot
-from labapp.studies.preview import Prediction
+from labapp.studies.preview.prediction import Prediction
 from protocols.program import Program
 
 _MODEL_NAMES = {

@@ -1,0 +1,1 @@
+"""What the fit studies share, and the results and plots of each."""

@@ -1,0 +1,1 @@
+"""The electrochemical model of a cell file, and what the studies that use it share."""

@@ -1,0 +1,1 @@
+"""The check of a protocol, and the prediction of what it will do."""

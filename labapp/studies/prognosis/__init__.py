@@ -1,0 +1,1 @@
+"""The settings, findings and plots behind `soc`, `eod` and `life`."""
