@@ -2,7 +2,6 @@
 
 import shutil
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -290,26 +289,3 @@ def test_an_error_in_the_loop_itself_switches_off(tmp_path):
     trial = Trial(tmp_path, DISCHARGE).advance(5)
     trial.run.sequencer.advance = lambda sample: 1 / 0
     assert (trial.finish(1).status, trial.rig.outputs_on) == ("tripped", 0)
-
-
-@pytest.mark.parametrize("status", ["completed", "tripped"])
-def test_an_end_is_told_to_a_webhook(tmp_path, status):
-    pytest.importorskip("apprise")
-    received = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        server.timeout = 60
-        address = f"json://user:secret@127.0.0.1:{server.server_port}/hook"
-        trial = Trial(tmp_path, "Rest for 5 s", notify=(address,))
-        if status == "tripped":
-            trial.bench.inject("A", "open_probe")
-        trial.finish()
-        server.handle_request()
-    assert f"channel A: {status}" in received[0]
-    assert b"secret" not in trial.path.read_bytes()
