@@ -11,7 +11,7 @@ from labapp.sessions.opening import open_session
 from labapp.sessions.session import Session, blocks_of, rows_of
 from tests.labapp.sessions import made
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def test_plain_h5py_reads_the_layout(tmp_path):
