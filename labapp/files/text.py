@@ -1,6 +1,8 @@
 """Text as people's editors and spreadsheets really save it."""
 
 import codecs
+import locale
+import sys
 from pathlib import Path
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -14,7 +16,7 @@ _MARKS = (
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding of a file that starts with these bytes."""
+    """The encoding of a file that starts with these bytes. A code page is taken to be this PC's own."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -25,11 +27,11 @@ def detect_encoding(head: bytes) -> str:
         return "utf-16-le"
     if even_zeros > len(sample) / 3 and not odd_zeros:
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)  # the head may end inside a character
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)  # it may end inside a character
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    if 3 * text.count("\N{REPLACEMENT CHARACTER}") <= beyond_ascii:  # a stray byte does not change the rest
+        return "utf-8"
+    return locale.getencoding() if sys.platform == "win32" else "cp1252"
 
 
 def decode(content: bytes) -> str:

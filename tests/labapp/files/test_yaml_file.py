@@ -52,6 +52,10 @@ def test_a_mistake_is_named_with_its_place(tmp_path, content, message):
         load(tmp_path, content)
 
 
+def test_a_stray_byte_does_not_garble_utf_8(tmp_path):
+    assert load(tmp_path, b"# \xff\n" + CELL.replace("Zelle", "Größe").encode()).name == "Größe 4 bei 25 °C"
+
+
 def test_an_alias_bomb_is_refused_unexpanded():
     levels = [f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 9)}]" for k in range(1, 30)]
     with pytest.raises(ValueError, match="counting each use of an alias"):
