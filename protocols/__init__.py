@@ -1,1 +1,1 @@
-"""What to do to a cell: the step language, load profiles, safety limits and the sequencer."""
+"""Test protocols, from their sentences to the set point and safety checks of each sample."""

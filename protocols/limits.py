@@ -8,7 +8,7 @@ STEP_CHARGE_PER_NOMINAL = 1.3
 
 
 class CellLimits(BaseModel):
-    """Operating limits: a step may hold or end exactly on one."""
+    """What normal use may reach. Each trip adds a margin to its limit."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -23,7 +23,7 @@ class Measurement:
     baseline_a: float
     voltage_v: float  # before the pulse
     temperature_c: float
-    resistance_ohm: float  # plain ΔV/ΔI, from the row before the pulse to its last row
+    resistance_ohm: float  # ΔV/ΔI across the whole pulse, drift included
     resistance_error_ohm: float  # from the noise of the readings
     compensated_ohm: float  # with the voltage's drift taken out
     paired: bool  # compensated together with its twin, as Pola does; otherwise from the slope before it

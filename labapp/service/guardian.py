@@ -1,4 +1,4 @@
-"""A process that switches every output off if the service dies or hangs.
+"""A watchdog process, which makes the bench safe when the service no longer can.
 
 The service writes a line to it twice a second. The end of that pipe means death, and silence a hang.
 """

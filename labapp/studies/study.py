@@ -1,4 +1,4 @@
-"""The shape of a study: one function from sessions and typed settings to a result.
+"""The shape of a study: a class of settings, and the function that makes a result with them.
 
 The command's flags, the tab's form and the API's keywords all come from the settings class:
 a field's name is the flag, its title the label (with the unit) and its description the help.
