@@ -15,7 +15,7 @@ from analysis.physics.drive import drive_from
 from analysis.progress import Progress
 from labapp.sessions.session import Session
 from labapp.studies.physics.model import PhysicsCell, ageing_for, fresh_physics_for
-from labapp.studies.plot import Band, Curve, Plot
+from labapp.studies.plot import TIME, Band, Curve, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Seed, Settings, Study
 
@@ -137,7 +137,7 @@ def _last_cycle_plots(found: HealthEstimate) -> list[Plot]:
         for name in ("soh_capacity", "soh_power")
     ]
     return [
-        Plot("Time (s)", "Voltage (V)", voltages, page="Last cycle"),
+        Plot(TIME, "Voltage (V)", voltages, page="Last cycle"),
         Plot("Health (%)", "Probability density", densities, page="Last cycle"),
     ]
 

@@ -22,14 +22,13 @@ from labapp.sessions.session import Columns, Session
 from labapp.studies.cell_models import as_simulated, circuit_for
 from labapp.studies.conditions import conditions_of
 from labapp.studies.fault_words import describe_fault
-from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, CellSetting, Settings, Study
 
 _ROWS_AT_ONCE = 100_000
 _LEAST_ROWS = 10
 _MOST_NAMED = 5  # events in the summary and on the plots; the table has them all
-_TIME = "Time (s)"
 
 
 class DiagnoseSettings(Settings):
@@ -184,14 +183,14 @@ def _plots(run: Run, bank: Bank, findings: Findings, events: Sequence[FaultEvent
         if label != UNKNOWN
     ]
     likeliest_v = findings.residual_v[np.arange(len(time_s)), findings.probability.argmax(axis=1)]
-    voltage = Plot(_TIME, "Voltage (V)", [Curve("", run.time_s, run.voltage_v)], page="Probabilities")
+    voltage = Plot(TIME, "Voltage (V)", [Curve("", run.time_s, run.voltage_v)], page="Probabilities")
     return [
         voltage,
-        Plot(_TIME, "Probability", probabilities, markers=markers, page="Probabilities", height=3),
-        Plot(_TIME, "Each model's residual (mV)", residuals, markers=markers, page="Residuals"),
-        Plot(_TIME, "Likeliest model's (mV)", [Curve("", time_s, 1e3 * likeliest_v)], page="Residuals"),
-        Plot(_TIME, "Current (A)", [Curve("", run.time_s, run.current_a)], page="Load"),
-        Plot(_TIME, "SOC", [Curve("", time_s, findings.soc)], page="Load"),
+        Plot(TIME, "Probability", probabilities, markers=markers, page="Probabilities", height=3),
+        Plot(TIME, "Each model's residual (mV)", residuals, markers=markers, page="Residuals"),
+        Plot(TIME, "Likeliest model's (mV)", [Curve("", time_s, 1e3 * likeliest_v)], page="Residuals"),
+        Plot(TIME, "Current (A)", [Curve("", run.time_s, run.current_a)], page="Load"),
+        Plot(TIME, "SOC", [Curve("", time_s, findings.soc)], page="Load"),
     ]
 
 

@@ -15,7 +15,7 @@ from analysis.progress import Progress, part_of
 from analysis.run import Run
 from labapp.sessions.session import Session
 from labapp.studies.display import format_duration
-from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.prognosis import charge_tracking as tracking
 from labapp.studies.prognosis.eod_settings import EodSettings, load_source
 from labapp.studies.prognosis.forecast_plots import (
@@ -198,8 +198,8 @@ def _plots(question: _Question, answer: _Answer) -> list[Plot]:
         )
     line, cutoff = from_here(answer.at_s), Marker("Cut-off", question.cutoff_v, "y")
     return [
-        Plot(tracking.TIME, "SOC (%)", socs, soc_bands, [line], _PAGE),
-        Plot(tracking.TIME, "Voltage (V)", voltages, voltage_bands, [replace(line, label=""), cutoff], _PAGE),
+        Plot(TIME, "SOC (%)", socs, soc_bands, [line], _PAGE),
+        Plot(TIME, "Voltage (V)", voltages, voltage_bands, [replace(line, label=""), cutoff], _PAGE),
         *distribution,
     ]
 

@@ -15,7 +15,7 @@ from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
 from labapp.studies.fitting.ocv_results import OcvJob, curve_result, three_zone_result
 from labapp.studies.fitting.results import cutoff_of, known_cell
-from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings, Study
 
@@ -154,8 +154,8 @@ def _run_plots(sessions: Sequence[Session], shown: OcvPoints) -> list[Plot]:
     ]
     current = Curve("", measured.time_s[stride], measured.current_a[stride])
     return [
-        Plot("Time (s)", "Voltage (V)", voltages, markers=[marker] * (len(sessions) == 1), page="Run"),
-        Plot("Time (s)", "Current (A)", [current], page="Run", height=1),
+        Plot(TIME, "Voltage (V)", voltages, markers=[marker] * (len(sessions) == 1), page="Run"),
+        Plot(TIME, "Current (A)", [current], page="Run", height=1),
     ]
 
 

@@ -17,11 +17,9 @@ from analysis.spectra.saved import Condition
 from labapp.sessions.session import Session
 from labapp.studies.conditions import ConditionName, with_condition
 from labapp.studies.fitting.results import fit_values, flag_warnings, set_by_hand
-from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import FitSettings, Study
-
-_TIME = "Time (s)"
 
 
 class RlsSettings(FitSettings):
@@ -125,10 +123,10 @@ def _track_plots(run: Run, track: Track, constant: Array) -> list[Plot]:
     ]
     residual = Curve("", time_s, 1e3 * (run.voltage_v - track.predicted_v))
     return [
-        Plot(_TIME, "Resistance (mΩ)", curves({0: "R0", 1: "R1", 3: "R2"}, 1e3), (), markers, "Parameters"),
-        Plot(_TIME, "Time constant (s)", curves({2: "τ1", 4: "τ2"}, 1), page="Parameters", log_y=True),
-        Plot(_TIME, "Voltage (V)", voltages, page="Voltage", height=3),
-        Plot(_TIME, "Residual (mV)", [residual], page="Voltage", height=1),
+        Plot(TIME, "Resistance (mΩ)", curves({0: "R0", 1: "R1", 3: "R2"}, 1e3), (), markers, "Parameters"),
+        Plot(TIME, "Time constant (s)", curves({2: "τ1", 4: "τ2"}, 1), page="Parameters", log_y=True),
+        Plot(TIME, "Voltage (V)", voltages, page="Voltage", height=3),
+        Plot(TIME, "Residual (mV)", [residual], page="Voltage", height=1),
     ]
 
 
@@ -136,8 +134,8 @@ def _constant_plots(stretch: Stretch, residual_v: Array) -> list[Plot]:
     time_s, measured_v = stretch.run.time_s[stretch.first :], stretch.run.voltage_v[stretch.first :]
     voltages = [Curve("Measured", time_s, measured_v), Curve("Fitted", time_s, measured_v - residual_v)]
     return [
-        Plot(_TIME, "Voltage (V)", voltages, page="Constant fit", height=3),
-        Plot(_TIME, "Residual (mV)", [Curve("", time_s, 1e3 * residual_v)], page="Constant fit", height=1),
+        Plot(TIME, "Voltage (V)", voltages, page="Constant fit", height=3),
+        Plot(TIME, "Residual (mV)", [Curve("", time_s, 1e3 * residual_v)], page="Constant fit", height=1),
     ]
 
 

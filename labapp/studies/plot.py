@@ -8,6 +8,8 @@ from analysis.run import Array
 
 Style = Literal["line", "dashed", "points", "crosses", "bars"]
 
+TIME = "Time (s)"
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -41,7 +43,7 @@ class Marker:
 class Plot:
     """Plots of one page are stacked, and those with the same x label move together."""
 
-    x_label: str  # with its unit: "Time (s)"
+    x_label: str  # with its unit, as in TIME
     y_label: str
     curves: Sequence[Curve] = ()
     bands: Sequence[Band] = ()

@@ -13,7 +13,7 @@ from analysis.progress import Progress
 from analysis.pulses.measure import Measurement, measure_pulses, no_pulses, state_of_charge
 from labapp.sessions.session import Columns, Session
 from labapp.studies.fitting.results import columns_of, known_cell
-from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, CellSetting, Settings, Study
 
@@ -237,8 +237,8 @@ def _run_plots(
         Marker("To", float(time_s[-1]) if settings.to_s is None else settings.to_s, setting="to_s"),
     ]
     return [
-        Plot("Time (s)", "Voltage (V)", curves, markers=markers, page="Run"),
-        Plot("Time (s)", "Current (A)", [Curve("", time_s, measured.current_a)], page="Run", height=1),
+        Plot(TIME, "Voltage (V)", curves, markers=markers, page="Run"),
+        Plot(TIME, "Current (A)", [Curve("", time_s, measured.current_a)], page="Run", height=1),
     ]
 
 

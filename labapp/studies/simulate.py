@@ -17,12 +17,11 @@ from analysis.progress import Progress
 from analysis.run import Array, Run
 from labapp.sessions.session import Session
 from labapp.studies.cell_models import circuit_for
-from labapp.studies.plot import Band, Curve, Plot
+from labapp.studies.plot import TIME, Band, Curve, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import CellSetting, Settings, Study
 
 _POOR_V = 0.05
-_TIME = "Time (s)"
 
 
 class SimulateSettings(Settings):
@@ -98,7 +97,7 @@ def _circuit(run: Run, model: CircuitModel, initial_soc: float | None) -> Result
     if model.thermal and np.isfinite(run.temperature_c).any():
         predicted_c = replay(model, run, initial_soc, predict_temperature=True).temperature_c
         curves = [Curve("Measured", run.time_s, run.temperature_c), Curve("Model", run.time_s, predicted_c)]
-        heating = [Plot(_TIME, "Cell temperature (°C)", curves, page="Heating")]
+        heating = [Plot(TIME, "Cell temperature (°C)", curves, page="Heating")]
     warnings = [doubt for doubt, holds in doubts.items() if holds]
     return _validation(run, "circuit", played.voltage_v, played.soc, warnings, spread_v, heating)
 
@@ -140,10 +139,10 @@ def _validation(
             "largest_error_v": np.abs(residual_v[known]).max(),
         },
         plots=[
-            Plot(_TIME, "Voltage (V)", voltages, page="Voltage", height=3),
-            Plot(_TIME, "Residual (mV)", [Curve("", time_s, 1e3 * residual_v)], bands, page="Voltage"),
-            Plot(_TIME, "Current (A)", [Curve("", time_s, run.current_a)], page="Load"),
-            Plot(_TIME, "SOC", [Curve("", time_s, soc)], page="Load"),
+            Plot(TIME, "Voltage (V)", voltages, page="Voltage", height=3),
+            Plot(TIME, "Residual (mV)", [Curve("", time_s, 1e3 * residual_v)], bands, page="Voltage"),
+            Plot(TIME, "Current (A)", [Curve("", time_s, run.current_a)], page="Load"),
+            Plot(TIME, "SOC", [Curve("", time_s, soc)], page="Load"),
             *more_plots,
         ],
         trace={"time_s": time_s, "voltage_v": voltage_v, "measured_voltage_v": run.voltage_v, "soc": soc},

@@ -9,7 +9,7 @@ from pydantic import Field
 from analysis.charge.discharge import follow_run
 from analysis.progress import Progress
 from labapp.sessions.session import Session
-from labapp.studies.plot import Curve, Plot
+from labapp.studies.plot import TIME, Curve, Plot
 from labapp.studies.preview.prediction import usual_model
 from labapp.studies.prognosis import charge_tracking as tracking
 from labapp.studies.result import Result
@@ -44,14 +44,14 @@ def estimate_soc(sessions: Sequence[Session], settings: SocSettings, progress: P
         },
         plots=[
             Plot(
-                tracking.TIME,
+                TIME,
                 "SOC (%)",
                 [tracking.soc_curve(time_s, estimate)],
                 [tracking.soc_band(time_s, estimate)],
                 height=3,
             ),
-            Plot(tracking.TIME, "Voltage (V)", tracking.voltage_curves(run, estimate)),
-            Plot(tracking.TIME, "Error (mV)", [Curve("", time_s, 1e3 * residual_v)], height=1),
+            Plot(TIME, "Voltage (V)", tracking.voltage_curves(run, estimate)),
+            Plot(TIME, "Error (mV)", [Curve("", time_s, 1e3 * residual_v)], height=1),
         ],
         trace=tracking.trace_of(run, estimate),
         warnings=[doubt for doubt in (doubts.refusal, *doubts.warnings) if doubt],

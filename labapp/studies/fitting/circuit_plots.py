@@ -5,7 +5,7 @@ import numpy as np
 from analysis.circuit.fit import CircuitFit
 from analysis.circuit.model import CircuitModel
 from analysis.run import Array
-from labapp.studies.plot import Curve, Marker, Plot
+from labapp.studies.plot import TIME, Curve, Marker, Plot
 
 
 def circuit_plots(fit: CircuitFit, single_run: bool) -> list[Plot]:
@@ -15,7 +15,7 @@ def circuit_plots(fit: CircuitFit, single_run: bool) -> list[Plot]:
 def _voltage_page(fit: CircuitFit, single_run: bool) -> list[Plot]:
     seen = fit.problem.seen
     if single_run:
-        x, x_label = seen.time_s, "Time (s)"
+        x, x_label = seen.time_s, TIME
         markers = [Marker("From", x[0], setting="start_s"), Marker("To", x[-1], setting="end_s")]
     else:
         # Each run gets the same width, or a slow discharge would crowd out the drive cycles.

@@ -6,9 +6,7 @@ from analysis.physics.drive import Drive
 from analysis.physics.model import PhysicsModel
 from analysis.physics.records import Records
 from analysis.run import Array
-from labapp.studies.plot import Band, Curve, Marker, Plot
-
-TIME = "Time (s)"
+from labapp.studies.plot import TIME, Band, Curve, Marker, Plot
 
 
 def inside_columns(model: PhysicsModel, rows: Records) -> dict[str, Array]:

@@ -13,14 +13,13 @@ from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
 from labapp.studies.physics.model import physics_for
 from labapp.studies.physics.plots import (
-    TIME,
     concentration_plots,
     inside_columns,
     plating_plots,
     plating_words,
     voltage_plots,
 )
-from labapp.studies.plot import Band, Curve, Plot
+from labapp.studies.plot import TIME, Band, Curve, Plot
 from labapp.studies.result import Result
 
 _POOR_ERRORS = 3.0  # the model is poor once it misses by this many times its own stated error

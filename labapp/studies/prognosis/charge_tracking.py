@@ -15,7 +15,6 @@ from labapp.studies.cell_models import circuit_for
 from labapp.studies.plot import Band, Curve
 from labapp.studies.study import ADVANCED, CellSetting, Seed, Settings
 
-TIME = "Time (s)"
 ENERGY_NOTE = "This model's SOC is the share of energy left, not of charge."
 ESTIMATE_COLOUR = 2
 
