@@ -12,6 +12,7 @@ from labapp.cli.options import given_values, options_for
 from labapp.cli.study import OVERWRITE
 from labapp.files.cell_file import load_cell
 from labapp.files.output import require_new
+from labapp.files.yaml_file import validated
 from labapp.sessions.dataset import StoredResult, by_unique_name
 from labapp.sessions.export import ExportOptions, export_sessions, format_of, require_not_an_input
 from labapp.sessions.opening import ImportOptions, open_all, open_session
@@ -19,7 +20,7 @@ from labapp.sessions.session import Session
 from labapp.studies.catalogue import load_study
 from labapp.studies.info import describe_contents, facts_of
 from labapp.studies.result import Result
-from labapp.studies.running import run_study, validated
+from labapp.studies.running import run_study
 from labapp.studies.stored import by_study, carried_by, read_answer
 
 _PATH = click.Path(path_type=Path)

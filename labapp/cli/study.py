@@ -9,11 +9,12 @@ import click
 from labapp.cli.answer import Answer, answers, progress_line
 from labapp.cli.options import ListingCommand, given_values, options_for
 from labapp.files.output import require_new
+from labapp.files.yaml_file import validated
 from labapp.sessions.opening import ImportOptions
 from labapp.studies.catalogue import CATALOGUE, load_study
 from labapp.studies.display import format_error, format_value
 from labapp.studies.result import Result
-from labapp.studies.running import run_study, save_result, validated
+from labapp.studies.running import run_study, save_result
 from labapp.studies.study import Study
 
 MAX_PRINTED_ROWS = 40

@@ -2,14 +2,14 @@
 
 import re
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from labapp.files.text import read_text
 
@@ -18,6 +18,7 @@ MAX_DEPTH = 40
 MAX_VALUES = 200_000  # counted with every alias expanded
 
 T = TypeVar("T")
+Model = TypeVar("Model", bound=BaseModel)
 Location = Sequence[str | int]
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+,\d+\s*")
@@ -86,6 +87,14 @@ class Document:
 
 
 adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)  # building one takes milliseconds
+
+
+def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
+    """Values from a form, a command or a script, checked with the same words as a file's."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise ValueError("\n".join(map(describe, error.errors()))) from None
 
 
 def describe(problem: Any) -> str:

@@ -6,10 +6,10 @@ from PySide6.QtWidgets import QDialog, QVBoxLayout, QWidget
 
 from labapp.files.cell_file import Cell, load_cell, save_cell
 from labapp.files.output import file_stem
+from labapp.files.yaml_file import validated
 from labapp.gui.form import SettingsForm
 from labapp.gui.widgets import Text, button, choose_output, row, sentence
 from labapp.gui.workspace import Workspace
-from labapp.studies.running import validated
 
 _FITS = frozenset({"models", "fitted_from"})
 

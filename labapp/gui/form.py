@@ -11,9 +11,9 @@ from pydantic import BaseModel
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
 
+from labapp.files.yaml_file import validated
 from labapp.gui.widgets import choose_file, choose_files, row, with_tip
 from labapp.studies.fields import SettingField, fields_of, parse_pairs
-from labapp.studies.running import validated
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validato
 
 from labapp.files.cell_file import load_cell
 from labapp.files.protocol_file import load_protocol, protocol_yaml
+from labapp.files.yaml_file import validated
 from labapp.studies.study import ADVANCED
 
 
@@ -74,8 +75,6 @@ class RunRequest(BaseModel):
     @classmethod
     def from_files(cls, protocol: str | Path, cell: str | Path, output: str | Path, **fields: Any) -> Self:
         """The protocol and the cell are files or library names."""
-        from labapp.studies.running import validated
-
         files = {
             "protocol": protocol_yaml(load_protocol(protocol)),
             "cell": load_cell(cell).to_yaml(),

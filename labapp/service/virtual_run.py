@@ -9,12 +9,12 @@ from analysis.progress import Progress, no_progress
 from instruments.config import virtual_config
 from labapp.files.cell_file import Cell, load_cell
 from labapp.files.protocol_file import load_protocol, protocol_yaml
+from labapp.files.yaml_file import validated
 from labapp.service import controls
 from labapp.service.request import RunRequest
 from labapp.service.run import Outcome
 from labapp.service.starting import start_run
 from labapp.service.station import virtual_station
-from labapp.studies.running import validated
 
 PROGRESS_PERIOD_S = 600.0  # of test time
 

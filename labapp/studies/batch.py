@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from analysis.progress import Progress, no_progress
+from labapp.files.yaml_file import validated
 from labapp.sessions.opening import ImportOptions
 from labapp.sessions.session import Columns
 from labapp.studies.catalogue import load_study
 from labapp.studies.result import Result
-from labapp.studies.running import run_study, validated
+from labapp.studies.running import run_study
 
 Row = dict[str, Any]
 

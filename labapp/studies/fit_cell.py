@@ -21,7 +21,7 @@ from labapp.files.cell_file import Cell, Section
 from labapp.sessions.session import Columns, Session
 from labapp.studies.conditions import ConditionName, with_condition
 from labapp.studies.fitting.circuit_plots import circuit_plots
-from labapp.studies.fitting.results import known_cell
+from labapp.studies.fitting.known_cell import known_cell
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings, Study
 

@@ -13,8 +13,8 @@ from analysis.ocv.three_zone import one_per_temperature
 from analysis.progress import Progress
 from labapp.files.cell_file import Cell
 from labapp.sessions.session import Session
+from labapp.studies.fitting.known_cell import cutoff_of, known_cell
 from labapp.studies.fitting.ocv_results import OcvJob, curve_result, three_zone_result
-from labapp.studies.fitting.results import cutoff_of, known_cell
 from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings, Study

@@ -14,7 +14,8 @@ from analysis.temperature.capacities import like_currents, whole_discharges
 from analysis.temperature.fit import fit_vtf
 from analysis.temperature.laws import VtfModel
 from labapp.sessions.session import Session
-from labapp.studies.fitting.results import BY_HAND, cutoff_of, set_by_hand
+from labapp.studies.fitting.known_cell import cutoff_of
+from labapp.studies.fitting.results import BY_HAND, set_by_hand
 from labapp.studies.fitting.temperature_results import Points, TemperatureSettings, law_result
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, Study

@@ -12,7 +12,8 @@ from analysis.parameter import Parameter
 from analysis.progress import Progress
 from analysis.pulses.measure import Measurement, measure_pulses, no_pulses, state_of_charge
 from labapp.sessions.session import Columns, Session
-from labapp.studies.fitting.results import columns_of, known_cell
+from labapp.studies.fitting.known_cell import known_cell
+from labapp.studies.fitting.results import columns_of
 from labapp.studies.plot import TIME, Curve, Marker, Plot
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, CellSetting, Settings, Study

@@ -1,17 +1,15 @@
 """Runs a study by name and saves its result: the one path that the window, the CLI and scripts take."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import BaseModel, ValidationError
+from typing import Any
 
 from analysis.progress import Progress, no_progress
 from labapp.files.cell_file import Cell, Section, save_cell
 from labapp.files.output import write_text
-from labapp.files.yaml_file import describe
+from labapp.files.yaml_file import validated
 from labapp.json_values import plain
 from labapp.sessions.hdf5 import write_session
 from labapp.sessions.opening import ImportOptions, open_session, open_sessions
@@ -23,14 +21,6 @@ from labapp.studies.study import Settings, Study
 from labapp.version import __version__
 
 Input = Session | str | Path
-M = TypeVar("M", bound=BaseModel)
-
-
-def validated(model: type[M], values: Mapping[str, Any]) -> M:
-    try:
-        return model.model_validate(values)
-    except ValidationError as error:
-        raise ValueError("\n".join(map(describe, error.errors()))) from None
 
 
 def run_study(

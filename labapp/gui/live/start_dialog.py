@@ -6,6 +6,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
 from labapp.files.protocol_file import load_protocol, parse_protocol, protocol_yaml
+from labapp.files.yaml_file import validated
 from labapp.gui.form import SettingsForm
 from labapp.gui.live.connection import BenchConnection
 from labapp.gui.live.run_files import cell_to_run, session_path
@@ -16,7 +17,6 @@ from labapp.gui.study.inputs import CellChooser
 from labapp.gui.widgets import Text, align_labels, button, choose_file, choose_output, row, sentence, with_tip
 from labapp.gui.workspace import Workspace
 from labapp.service.request import RunRequest
-from labapp.studies.running import validated
 from protocols.document import Protocol
 from protocols.safety import unusual_limits
 

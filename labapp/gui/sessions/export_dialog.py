@@ -15,13 +15,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from labapp.files.yaml_file import validated
 from labapp.gui.tasks import TaskBar
 from labapp.gui.widgets import button, choose_output, row
 from labapp.gui.workspace import Workspace
 from labapp.sessions import quantities as q
 from labapp.sessions.export import TABLES, ExportOptions, export_sessions
 from labapp.sessions.session import Session
-from labapp.studies.running import validated
 from labapp.studies.stored import by_study, carried_by, results_about
 
 # Each format's suffix and HDF5 layout.

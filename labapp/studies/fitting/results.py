@@ -1,15 +1,14 @@
 """What the fit studies share: parameters set by hand, words about flags, and tables."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from analysis.fitting import Fit, check_locks
-from labapp.files.cell_file import Cell, parse_cell
-from labapp.sessions.session import Columns, Session
+from labapp.sessions.session import Columns
 
 BY_HAND = "Set by hand, so no errors are given. "
 _FLAG_WORDS = {
@@ -44,19 +43,3 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
     """Rows with the same keys as a table; None becomes NaN."""
     keys = rows[0] if rows else ()
     return {key: np.array([math.nan if row[key] is None else row[key] for row in rows]) for key in keys}
-
-
-def known_cell(given: Cell | None, sessions: Iterable[Session]) -> Cell | None:
-    """For its limits: the cell given, or else the one that a session was recorded with."""
-    for text in [] if given else [session.setup.get("cell") for session in sessions]:
-        if text:
-            try:
-                return parse_cell(text)
-            except ValueError:
-                continue  # the limits only refine a default
-    return given
-
-
-def cutoff_of(given_v: float | None, given: Cell | None, sessions: Iterable[Session]) -> float | None:
-    cell = known_cell(given, sessions)
-    return given_v or (cell.min_voltage_v if cell else None)
