@@ -101,7 +101,7 @@ def _bench_menu(menu: QMenu, window: "MainWindow") -> None:
 def _test_menu(menu: QMenu, window: "MainWindow") -> None:
     live = window.tabs.live
     mirrored = {
-        _add(menu, "&Start or queue…", live.start_button.click, "Ctrl+R"): live.start_button,
+        _add(menu, "&Start or queue…", window.tabs.start_test, "Ctrl+R"): live.start_button,
         _add(menu, "&Pause or resume", live.pause_button.click, "Ctrl+P"): live.pause_button,
         _add(menu, "S&kip step", live.skip_button.click): live.skip_button,
         _add(menu, "Add a &note…", live.note_button.click, "Ctrl+M"): live.note_button,

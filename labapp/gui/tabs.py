@@ -31,11 +31,16 @@ class WorkTabs(QTabWidget):
         for name, tab in self.studies.items():
             entry = CATALOGUE[name]
             if entry.tab not in self._groups:
-                self._groups[entry.tab] = QTabWidget(tabBarAutoHide=True)
+                self._groups[entry.tab] = QTabWidget(tabBarAutoHide=True, documentMode=True)
                 self.addTab(self._groups[entry.tab], entry.tab)
             group = self._groups[entry.tab]
             group.setTabToolTip(group.addTab(tab, entry.title), entry.summary)
         self.live.session_wanted.connect(lambda path: self.open_data([path]))
+
+    def start_test(self) -> None:
+        """With the Protocol tab in view, it is that protocol that the user means."""
+        editor = self.protocol.content if self.currentWidget() is self.protocol else None
+        (editor if editor and editor.start_button.isEnabled() else self.live).start_button.click()
 
     def open_data(self, paths: list[Path]) -> None:
         self.setCurrentWidget(self.sessions)

@@ -17,6 +17,10 @@ _MOODS = {
     False: {"good": "#006b8f", "warning": "#8a5a00", "danger": "#c21807", "quiet": "#666666"},
     True: {"good": "#56b4e9", "warning": "#f0c040", "danger": "#ff7a66", "quiet": "#a0a0a0"},
 }
+# Fusion outlines an empty box in a darker shade, which a dark theme hides.
+_DARK_TICK_BOXES = """
+QCheckBox::indicator:unchecked, QAbstractItemView::indicator:unchecked { border: 1px solid #909090; }
+"""
 
 
 def is_dark() -> bool:
@@ -50,3 +54,6 @@ def apply_theme(theme: Theme) -> None:
         palette.setColor(QPalette.ColorGroup.Disabled, part, QColor("#808080" if dark else "#999999"))
     QApplication.setStyle("Fusion")
     QApplication.setPalette(palette)
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    application.setStyleSheet(_DARK_TICK_BOXES * dark)

@@ -39,7 +39,7 @@ class DiagnoseSettings(Settings):
     )
     bank: Path | None = Field(
         None,
-        title="Bank (file or name)",
+        title="Bank",
         description="A bank file, or sidhu-a123 from the library. It is used in place of the cell file.",
     )
     initial_soc: float | None = Field(

@@ -114,7 +114,8 @@ class BenchConnection(QObject):
         self.in_background(work, on_done, on_refused or self.refused.emit)
 
     def stop_all(self) -> None:
-        """On every bench of this user, shown or not."""
+        """On every bench of this user. The one in view does not wait for the list of the others."""
+        shown = [self.snapshot.bench["bench"]] if self.snapshot.bench else []
 
         def stop(bench: str | None) -> None:
             with Client.connect(bench, start=False) as client:
@@ -124,7 +125,12 @@ class BenchConnection(QObject):
             for bench in benches:
                 self.in_background(partial(stop, bench), lambda _: None, self.refused.emit)
 
-        self.in_background(Client.running_benches, stop_each, self.refused.emit)
+        stop_each(shown)
+        self.in_background(
+            lambda: [bench for bench in Client.running_benches() if bench not in shown],
+            stop_each,
+            self.refused.emit,
+        )
 
     def in_background(
         self, work: Callable[[], Any], on_done: Callable[[Any], object], on_refused: Callable[[str], object]

@@ -32,7 +32,7 @@ class RunDetails(QSplitter):
         self._protocol_box = column(self.title, self.steps, self.queue, stretching=self.steps)
         self.addWidget(self._protocol_box)
         self.addWidget(scrolling(column(self._estimates_box, self._protections_box, None)))
-        self.setSizes([200, 220])
+        self.setSizes([160, 260])
         connection.changed.connect(self._refresh)
 
     def jump_to(self, item: QListWidgetItem) -> None:

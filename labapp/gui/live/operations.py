@@ -95,4 +95,6 @@ class Operations(QObject):
             self._connection.channel_name = answer["channel"]
             self.started.emit()
         else:
+            if self._connection.snapshot.problem:
+                self._connection.attach(self._connection.bench_path)
             self.recovered.emit(Path(answer["session"]))

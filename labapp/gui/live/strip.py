@@ -1,4 +1,4 @@
-"""The top strip: whether the cell is safe, what it is doing and when it will finish."""
+"""The top strip: one channel's state and readings in large type, its alarms, and Stop all."""
 
 from PySide6.QtWidgets import QComboBox, QFrame, QGridLayout, QSizePolicy
 

@@ -131,7 +131,10 @@ class SessionViewer(QWidget):
         text = (
             describe_contents(sessions[0]) if len(sessions) == 1 else f"{len(sessions)} sessions, overlaid."
         )
-        self.summary.say("Simulated data. " * any(session.simulated for session in sessions) + text)
+        simulated = [session.simulated for session in sessions]
+        self.summary.say(
+            ("Simulated data. " if all(simulated) else "Partly simulated. ") * any(simulated) + text
+        )
         self.summary.setVisible(bool(sessions))
         warnings = list(dict.fromkeys(warning for session in sessions for warning in session.warnings))
         more = [f"{len(warnings) - _MAX_WARNINGS} more under Set-up."] * (len(warnings) > _MAX_WARNINGS)

@@ -27,6 +27,7 @@ class ParameterTable(QWidget):
         self.table.setWordWrap(False)
         self.table.horizontalHeader().setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
         self.table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        self.table.horizontalHeader().setHighlightSections(False)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.table.itemChanged.connect(self._on_item_changed)
@@ -39,9 +40,7 @@ class ParameterTable(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.table)
         self._sliding = QWidget()
-        self._sliding.setLayout(
-            row(Text("Value × ½", "quiet", wrap=False), self.slider, Text("× 2", "quiet", wrap=False))
-        )
+        self._sliding.setLayout(row(Text("Value × ½", wrap=False), self.slider, Text("× 2", wrap=False)))
         layout.addWidget(self._sliding)
 
     def show_parameters(self, parameters: Sequence[Parameter], *, editable: bool, lockable: bool) -> None:

@@ -17,7 +17,7 @@ class Summary(QTextEdit):
         super().__init__(readOnly=True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setAccessibleName("Summary")
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.document().documentLayout().documentSizeChanged.connect(self.updateGeometry)
 
     def show_result(self, result: Result) -> None:

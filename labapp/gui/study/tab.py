@@ -55,7 +55,7 @@ class StudyTab(QSplitter):
         self.addWidget(column(self.tasks, self.view, stretching=self.view))
         self.addWidget(self._results)
         self.setStretchFactor(1, 1)
-        self.setSizes([220, 780, 340 if "lock" in self._fields else 290])
+        self.setSizes([220, 780, 355 if "lock" in self._fields else 290])
 
         self.view.marker_moved.connect(self._on_marker_moved)
         self.parameters.edited.connect(self._on_edited, Qt.ConnectionType.QueuedConnection)

@@ -16,6 +16,7 @@ from labapp.gui.live.recovery_dialog import RecoveryDialog
 from labapp.gui.live.run_files import cell_to_run
 from labapp.gui.live.start_dialog import StartDialog
 from labapp.gui.workspace import Workspace
+from labapp.service.client import Client
 from tests.labapp.gui.clicking import click, menu_action, shown, type_into, until
 
 PROTOCOL = "name: Slow\nsteps:\n  - Discharge at 0.1 A for 20 hours or until 3 V\n  - Rest for 10 hours\n"
@@ -73,7 +74,7 @@ def test_a_test_is_controlled_by_clicks_and_outlives_its_window(qtbot, open_wind
         assert file["samples/current_ampere"][10] == pytest.approx(-0.1, abs=0.01)
 
 
-def test_panels_drive_the_instruments_within_the_limits(qtbot, open_window):
+def test_panels_drive_the_instruments_within_the_limits(qtbot, open_window, monkeypatch):
     window = open_window()
     window.load_panel.level.setValue(50)
     click(window.load_panel.output_button)
@@ -87,8 +88,10 @@ def test_panels_drive_the_instruments_within_the_limits(qtbot, open_window):
     click(window.chamber_panel.output_button)
     until(qtbot, lambda: window.chamber_panel.output.text() == "ON")
     path = window.connection.snapshot.channel["session"]
-    click(window.strip.stop_button)
-    until(qtbot, lambda: window.strip.state.text() == "Stopped")
+    with monkeypatch.context() as patch:
+        patch.setattr(Client, "running_benches", list)  # the bench in view must not depend on that list
+        click(window.strip.stop_button)
+        until(qtbot, lambda: window.strip.state.text() == "Stopped")
     until(qtbot, lambda: window.load_panel.output_button.text() == "Switch on")
     assert any("1.5" in message for message in open_session(path).events["message"])
 
@@ -116,6 +119,12 @@ def test_an_interrupted_run_resumes_when_a_person_asks(qtbot, open_window):
     click(shown(qtbot, window, RecoveryDialog).resume_button)
     until(qtbot, lambda: window.strip.state.text() == "Discharging")
     assert Path(window.connection.snapshot.channel["session"]) == path
+
+    psutil.Process(window.connection.snapshot.bench["pid"]).kill()
+    until(qtbot, lambda: window.strip.state.text() == "No service")
+    click(shown(qtbot, window, RecoveryDialog).save_button)
+    until(qtbot, lambda: window.connection.snapshot.state == "idle")
+    assert path.is_file()
 
 
 def test_a_cell_is_defined_and_remembered(qtbot, open_window, choose, tmp_path):
@@ -153,6 +162,20 @@ def test_a_cell_is_defined_and_remembered(qtbot, open_window, choose, tmp_path):
     menu_action(again, "View", "Reset layout").trigger()
     again.tabs.setCurrentWidget(again.tabs.live)
     assert instruments.isVisible()
+
+
+def test_the_start_shortcut_takes_the_protocol_in_view(qtbot, open_window):
+    window = open_window()
+    window.tabs.setCurrentWidget(window.tabs.protocol)
+    until(qtbot, lambda: window.tabs.protocol.content)
+    window.tabs.protocol.content.set_text(PROTOCOL)
+    menu_action(window, "Test", "Start or queue").trigger()
+    dialog = shown(qtbot, window, StartDialog)
+    assert dialog.output.text().endswith("slow.h5")
+    dialog.form.more_button.click()
+    for index in range(dialog.protocol_chooser.count()):
+        dialog.protocol_chooser.setCurrentIndex(index)
+        assert dialog.minimumSizeHint().height() <= 700, dialog.protocol_chooser.currentText()
 
 
 def test_the_default_cell_never_drives_real_instruments(qtbot):
