@@ -17,6 +17,7 @@ def measured(session):
     facts = facts_of(session)
     if session.samples:
         current_a = session.samples["current_ampere"]
+        facts |= {"voltage_min_v": facts["min_v"], "voltage_max_v": facts["max_v"]}
         return facts | {"current_min_a": current_a.min(), "current_max_a": current_a.max()}
     frequency_hz = session.spectra["frequency_hertz"]
     return {
