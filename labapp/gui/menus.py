@@ -118,8 +118,7 @@ def _test_menu(menu: QMenu, window: "MainWindow") -> None:
     window.connection.changed.connect(follow_state)
     _add(menu, "&Recover interrupted runs…", window.operations.offer_recovery)
     menu.addSeparator()
-    stop_all = _add(menu, "Stop &all", window.connection.stop_all, "Ctrl+Shift+X")
-    stop_all.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+    menu.addAction(window.stop_all_action)
 
 
 def _view_menu(menu: QMenu, window: "MainWindow") -> None:

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QSize, Qt
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QMainWindow, QToolBar
+from PySide6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
+from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QApplication, QMainWindow, QToolBar
 
 from labapp.gui.docks import Dock
 from labapp.gui.live.connection import BenchConnection
@@ -43,6 +43,10 @@ class MainWindow(QMainWindow):
         self.charger_panel = ChargerPanel(self.connection, self.operations.control_by_hand)
         self.chamber_panel = ChamberPanel(self.connection, self.operations.control_by_hand)
         self.event_log = EventLog(self.connection)
+        self.stop_all_action = QAction("Stop &all", self)
+        self.stop_all_action.setShortcut("Ctrl+Shift+X")
+        self.stop_all_action.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        self.stop_all_action.triggered.connect(lambda: self.connection.stop_all())
         self._arrange()
         build_menus(self)
 
@@ -71,6 +75,17 @@ class MainWindow(QMainWindow):
                 tell(self, f"{path.name} cannot be opened", str(error))
         if data := [path for path in paths if path not in edited]:
             self.tabs.open_data(data)
+
+    def event(self, event: QEvent) -> bool:
+        if (
+            event.type() == QEvent.Type.WindowBlocked
+        ):  # no question may stand in Stop all's way
+            QTimer.singleShot(0, self, self._lend_stop_all)
+        return super().event(event)
+
+    def _lend_stop_all(self) -> None:
+        if dialog := QApplication.activeModalWidget():
+            dialog.addAction(self.stop_all_action)
 
     def reset_layout(self) -> None:
         self.preferences.docks_wanted.clear()

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import psutil
 import pytest
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QInputDialog, QMessageBox
 
 from labapp import load_cell, open_session
@@ -195,3 +196,16 @@ def test_an_unexpected_error_is_one_dialog_and_the_test_goes_on(qtbot, open_wind
     assert "a defect" in (labapp_home / "window-errors.log").read_text()
     rows = window.connection.snapshot.next_row
     until(qtbot, lambda: window.connection.snapshot.next_row > rows)
+
+
+def test_the_stop_all_keys_work_while_a_question_is_open(qtbot, open_window):
+    window = open_window()
+    start(qtbot, window)
+    question = QInputDialog(window)
+    question.setModal(True)
+    question.show()
+    question.activateWindow()
+    until(qtbot, lambda: question.actions() and question.isActiveWindow())
+    qtbot.keyClick(question, "X", Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier)
+    until(qtbot, lambda: window.strip.state.text() == "Stopped")
+    question.close()
