@@ -6,14 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.charge.loads import Load
-from analysis.charge.usage import LEAST_HISTORY_S, LONG_REST_S, NoForecast, Usage
+from analysis.charge.periods import STEADY_SHARE, find_loose_period_s, find_period_s
+from analysis.charge.usage import LONG_REST_S, NoForecast, Usage
 from analysis.run import Array
 
-_SMOOTHING_S = 3  # a period is seldom a whole number of seconds
-_PACE_STD = 0.003  # nor does a cycler keep it exactly
-_LEAST_OVERLAP_S = 120
-_LEAST_FEATURES = 6  # fewer could match by chance
-_STEADY_SHARE = 0.03
+_PACE_STD = 0.003  # a cycler does not keep a period exactly
 _BLOCKS, _REALISATIONS = 6, 100
 
 
@@ -25,40 +22,12 @@ def learn_load(usage: Usage, seed: int = 0) -> Load:
         if period_s and candidate.current_a[-period_s:].mean() < -usage.rest_a:
             return _repeating(candidate, period_s)
     discharge = usage.present_discharge()
-    return _steady(discharge) or _resampled(discharge, np.random.default_rng(seed))
-
-
-def find_period_s(current_a: Array) -> int | None:
-    """The shortest shift after which the history, right up to now, matches itself."""
-    if len(current_a) < 2 * _LEAST_OVERLAP_S or current_a.std() <= _STEADY_SHARE * abs(current_a.mean()):
-        return None
-    signal = np.convolve(current_a - current_a.mean(), np.ones(_SMOOTHING_S), "valid")
-    size = len(signal)
-    shift_s = np.arange(size - _LEAST_OVERLAP_S)
-    overlap_s = size - shift_s
-    products = np.fft.irfft(np.abs(np.fft.rfft(signal, 2 * size)) ** 2)[: len(shift_s)]
-    sums, squares = (np.append(0, np.cumsum(signal**power)) for power in (1, 2))
-    energy = squares[overlap_s] + squares[-1] - squares[shift_s]
-    variation = energy - (sums[overlap_s] + sums[-1] - sums[shift_s]) ** 2 / (2 * overlap_s)
-    mismatch = (energy - 2 * products) / np.maximum(variation, 1e-30)  # 0 if alike, 1 if unrelated
-    memory_s = int(np.argmax(mismatch > 0.7)) or size  # the shift that makes it unlike itself
-    plausible = (
-        (shift_s > memory_s)
-        & (overlap_s >= np.minimum(_LEAST_FEATURES * memory_s, 2 * shift_s))
-        & (variation > 0.2 * overlap_s * signal.var())  # and the match is not between two idle stretches
-        & (mismatch < 0.02 + 0.18 * np.minimum(overlap_s / np.maximum(shift_s, 1), 1))
-    )
-    if not plausible.any():
-        return None
-    period_s = int(np.argmax(plausible & (mismatch <= 2 * mismatch[plausible].min() + 0.01)))
-    while period_s + 1 < len(mismatch) and mismatch[period_s + 1] < mismatch[period_s]:
-        period_s += 1
-    return period_s if _still_repeats(signal, period_s) else None
-
-
-def _still_repeats(signal: Array, period_s: int) -> bool:
-    change = signal[period_s:][-LEAST_HISTORY_S:] - signal[:-period_s][-LEAST_HISTORY_S:]
-    return bool(np.mean(change**2) < 0.5 * signal.var())
+    if steady := _steady(discharge):
+        return steady
+    period_s = find_loose_period_s(discharge.current_a) or find_loose_period_s(discharge.power_w)
+    if period_s and discharge.current_a[-period_s:].mean() < -usage.rest_a:
+        return _repeating(discharge, period_s)
+    return _resampled(discharge, np.random.default_rng(seed))
 
 
 def _repeating(usage: Usage, period_s: int) -> Load:
@@ -87,7 +56,7 @@ def _steady(usage: Usage) -> Load | None:
     """A level that has held all along, or for long enough to have replaced what went before."""
     held = usage.after(max(len(usage) - max(LONG_REST_S, len(usage) // 5), 1))
     drifts = [np.ptp(np.quantile(v, (0.01, 0.99))) / abs(v.mean()) for v in (held.current_a, held.power_w)]
-    if not min(drifts) < 2 * _STEADY_SHARE:
+    if not min(drifts) < 2 * STEADY_SHARE:
         return None
     trends = [
         abs(np.log(abs(v[: len(v) // 2].mean() / v[len(v) // 2 :].mean())))

@@ -35,6 +35,22 @@ def test_long_rests_can_belong_to_the_pattern():
     assert not load.draw(0, 300, 1).any()
 
 
+def random_levels_a(seed, seconds):
+    random = np.random.default_rng(seed)
+    return np.repeat(random.uniform(-4, 1, seconds), random.integers(2, 20, seconds))[:seconds]
+
+
+def test_a_long_schedule_is_found_though_a_pause_has_moved():
+    lap_a = random_levels_a(0, 3000)
+    load = learnt(run_of(lap_a, lap_a[:700], held(0, 40), lap_a[700:1500]))
+    np.testing.assert_allclose(load.draw(0, 1000, 1)[:, 0], lap_a[1500:2500], atol=1e-9)
+
+
+def test_one_part_played_twice_is_no_period():
+    levels_a = random_levels_a(0, 3000)
+    assert "irregular" in learnt(run_of(levels_a, levels_a[2000:2400])).description
+
+
 def test_a_new_steady_level_replaces_the_old():
     assert learnt(run_of(held(-1, 2000), held(-2, 600))).description == "a steady 2 A"
 
