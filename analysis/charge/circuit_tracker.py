@@ -105,6 +105,8 @@ class CircuitTracker:
             return doubts + Doubts(
                 ("This cell has no fitted model: a generic one stands in, with wide bounds.",)
             )
+        if uncertainty.is_poor:
+            return doubts + Doubts(("The model fitted its own runs poorly. Trust the estimate less.",))
         if not uncertainty.dynamic:
             return doubts + Doubts(("The model was fitted at constant current, so its bounds are wider.",))
         return doubts

@@ -117,7 +117,8 @@ def fit_circuit(
     if CAPACITY in lock and not start.reaches_empty:
         start = replace(start, capacity_ah=_checked_capacity(lock[CAPACITY]))
     problem = Problem(layout, seen, start.capacity_ah, REFERENCE_C, start.top_ah)
-    beliefs = beliefs_for(layout, start, ratings, logged_c[1] - logged_c[0] if logged_c else 0.0)
+    spread_k = logged_c[1] - logged_c[0] if logged_c else 0.0
+    beliefs = beliefs_for(layout, start, ratings, spread_k, seen.varies_throughout)
     for unknown in unknowns:
         if unknown.name in lock:
             beliefs.hold(unknown.index, unknown.searched(lock[unknown.name]))

@@ -17,6 +17,7 @@ from analysis.constants import ZERO_C_IN_K
 from analysis.run import Array
 
 MOST_PAIRS = 3
+POOR_FIT_V = 0.03
 # Beyond these temperatures every model is held constant.
 COLDEST_C, HOTTEST_C = -40.0, 80.0
 
@@ -99,11 +100,16 @@ class Uncertainty:
     soc_range: tuple[float, float] = (0.0, 1.0)
     largest_current_a: float = 0.0
     dynamic: bool = False  # whether the current varied enough to tell fast resistance from slow
+    fit_error_v: float = 0.0  # RMS on the fitted runs themselves, above 10 % SOC
 
     def __post_init__(self) -> None:
         _require(len(self.soc) == len(self.voltage_v) > 0, "uncertainty needs one voltage_v for each soc")
         shares = (self.capacity_share, self.resistance_share)
         _require(_positive(*shares, *self.voltage_v, self.correlation_s), "uncertainties must be positive")
+
+    @property
+    def is_poor(self) -> bool:
+        return self.fit_error_v > POOR_FIT_V
 
     def voltage_error_v(self, soc: Array | float) -> Array:
         return np.asarray(np.interp(soc, self.soc, self.voltage_v))

@@ -1,5 +1,6 @@
 """Runs reduced to the few thousand weighted means that a circuit is fitted to."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ Indices = NDArray[np.intp]
 
 _MOST_MEANS, _LEAST_MEANS_A_RUN = 4500, 600
 STEP_C_RATE = 0.05  # a change of current this large is a step
+_MANY_STEPS = 12  # for each run
+_PULSE_C_RATE, _LONGEST_PULSE_S, _SLOWEST_READING_S = 0.1, 120.0, 2.5
 _FINEST_S = 1.0
 _MOST_SOC_IN_A_MEAN = 0.002
 # A model's errors persist, so a run is worth far fewer independent points than it has rows.
@@ -41,6 +44,16 @@ class Observations:
     temperature_c: Array
     weight: Array  # sums to the number of independent points
     steps: int
+    pulses: int
+
+    @property
+    def varies_throughout(self) -> bool:
+        return self.steps >= _MANY_STEPS * math.sqrt(len(self.histories))
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether the current varied enough, if only at one SOC, to tell fast resistance from slow."""
+        return self.varies_throughout or self.pulses >= 2
 
     def lags_a(self, time_constants_s: Array) -> tuple[Array, Array]:
         """The lagged currents (lag, mean), and their derivatives by the log of each time constant."""
@@ -70,9 +83,18 @@ def observe(runs: Sequence[Run], capacity_ah: float, reference_c: float) -> Obse
     run_index, time_s, current_a, voltage_v, net_ah, temperature_c, weight = (
         np.concatenate(column) for column in zip(*columns, strict=True)
     )
-    return Observations(
-        tuple(histories), run_index, time_s, current_a, voltage_v, net_ah, temperature_c, weight, all_steps
-    )
+    at_means = (run_index, time_s, current_a, voltage_v, net_ah, temperature_c, weight)
+    return Observations(tuple(histories), *at_means, all_steps, sum(_pulses(r, capacity_ah) for r in runs))
+
+
+def _pulses(run: Run, capacity_ah: float) -> int:
+    """Jumps of current that were soon undone, with readings quick enough to show the response."""
+    jump_a = np.diff(run.current_a)
+    quick = np.diff(run.time_s) <= _SLOWEST_READING_S
+    rows = np.flatnonzero(quick & (np.abs(jump_a) > _PULSE_C_RATE * capacity_ah))
+    held_s, jump_a = np.diff(run.time_s[rows]), jump_a[rows]
+    undone = np.abs(jump_a[1:] + jump_a[:-1]) < 0.2 * np.abs(jump_a[1:])
+    return int(np.sum(undone & (held_s > 2 * _SLOWEST_READING_S) & (held_s <= _LONGEST_PULSE_S)))
 
 
 def lagged(dt_s: Array, values: Array, time_constant_s: float) -> Array:
@@ -92,14 +114,16 @@ def _thin(voltage_v: Array, most: int) -> tuple[Indices, Array]:
 
 @njit(cache=True, nogil=True)
 def _divide(dt_s: Array, current_a: Array, capacity_ah: float) -> tuple[Indices, int]:
-    """The first row of each mean, and the number of current steps."""
+    """The first row of each mean, and the number of steps. A ramp, or a charge's taper, counts as one."""
     first = np.zeros(len(dt_s), np.intp)
-    means, steps = 1, 0
+    means, steps, rose = 1, 0, False
     level_a, steady_s, span_s, moved_as = current_a[0], 0.0, _FINEST_S, 0.0
     for row in range(1, len(dt_s)):
         stepped = abs(current_a[row] - level_a) > STEP_C_RATE * capacity_ah
         if stepped:
-            steps += steady_s >= _FINEST_S / 2 or row == 1
+            rises = current_a[row] > level_a
+            if steps == 0 or (rises != rose and steady_s >= _FINEST_S / 2):
+                steps, rose = steps + 1, rises
             level_a, steady_s = current_a[row], 0.0
         steady_s += dt_s[row]
         span_s += dt_s[row]

@@ -59,14 +59,14 @@ def _steps(count: int) -> Array:
     return np.diff(np.eye(count), axis=0)
 
 
-def beliefs_for(at: Layout, start: Start, ratings: Ratings, spread_k: float) -> Beliefs:
-    """spread_k is the range of the temperatures that were logged."""
+def beliefs_for(at: Layout, start: Start, ratings: Ratings, spread_k: float, varied: bool) -> Beliefs:
+    """spread_k is the range of the logged temperatures, and `varied` whether the current kept changing."""
     beliefs = Beliefs.blank(at.size)
     _believe_ocv(beliefs, at, start, ratings)
     _believe_resistances(beliefs, at, start)
     _believe_dynamics(beliefs, at)
     _believe_temperature(beliefs, at, spread_k)
-    _believe_runs(beliefs, at, start)
+    _believe_runs(beliefs, at, start, varied)
     return beliefs
 
 
@@ -126,11 +126,12 @@ def _believe_temperature(beliefs: Beliefs, at: Layout, spread_k: float) -> None:
         beliefs.hold(np.concatenate([at.curvature_k2, at.ocv_v_per_k, at.activation_shape_k.ravel()]), 0.0)
 
 
-def _believe_runs(beliefs: Beliefs, at: Layout, start: Start) -> None:
+def _believe_runs(beliefs: Beliefs, at: Layout, start: Start, varied: bool) -> None:
     """These are tight: a persistent error of the model would otherwise pass for a difference between runs."""
     anchored = np.array(start.anchored)
     beliefs.near(at.run_soc, start.top_soc, np.where(anchored, 0.002, 0.2))
-    beliefs.near(at.run_log_capacity, 0.0, 0.004)
+    # With one current to a run, its own capacity would also soak up the effect of the rate.
+    beliefs.near(at.run_log_capacity, 0.0, 0.004 if varied else 0.0015)
     beliefs.near(at.run_log_ohm, 0.0, 0.01)
     # The model is the mean of its runs.
     every = np.ones((1, len(anchored)))

@@ -10,7 +10,6 @@ from analysis.circuit.start import Start
 from analysis.fitting import correlation_rows
 from analysis.run import Array
 
-DYNAMIC_STEPS = 12  # for each run: fewer than this is constant current
 _SOC = (0.0, 0.03, 0.07, 0.12, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1.0)
 _UNSEEN = 1.5  # errors on a new run, over those on the fitted ones
 # What no fit sees in its residuals: a cell rests, ages and is charged a little differently each time.
@@ -29,23 +28,29 @@ def judge(
     capacity_error: float,
 ) -> Uncertainty:
     """capacity_error is a share, and covers the fit's standard error and the scatter between runs."""
-    dynamic = seen.steps >= DYNAMIC_STEPS * math.sqrt(len(seen.histories))
+    varied = seen.varies_throughout  # pulses at one SOC leave the resistance at the others partly assumed
     middle = seen.weight * np.where(soc > 0.15, 1.0, 1e-6)
     unexplained = math.sqrt(middle @ residual_v**2 / (middle @ overpotential_v**2 + 1e-12))
     whole = start.reaches_full and start.reaches_empty
-    floor_v = math.hypot(_NEW_RUN_V, 0 if dynamic else _STEADY_ONLY_V)
+    floor_v = math.hypot(_NEW_RUN_V, 0 if varied else _STEADY_ONLY_V)
     return Uncertainty(
         capacity_share=_sum(_NEW_RUN_CAPACITY, capacity_error, 0 if whole else _UNVISITED_CAPACITY),
         resistance_share=_sum(
-            _NEW_RUN_RESISTANCE, min(unexplained, 1.0), 0 if dynamic else _STEADY_ONLY_RESISTANCE
+            _NEW_RUN_RESISTANCE, min(unexplained, 1.0), 0 if varied else _STEADY_ONLY_RESISTANCE
         ),
         soc=_SOC,
         voltage_v=tuple(_sum(floor_v, error_v) for error_v in _errors_v(soc, residual_v, seen.weight)),
         correlation_s=_correlation_s(seen, residual_v),
         soc_range=(round(max(0.0, float(soc.min())), 3), round(min(1.0, float(soc.max())), 3)),
         largest_current_a=_sum(float(np.abs(seen.current_a).max())),
-        dynamic=dynamic,
+        dynamic=seen.dynamic,
+        fit_error_v=_sum(rms_error_v(soc, residual_v, seen.weight)),
     )
+
+
+def rms_error_v(soc: Array, residual_v: Array, weight: Array) -> float:
+    """Above 10 % SOC."""
+    return float(np.sqrt(np.average(residual_v**2, weights=weight * np.where(soc > 0.1, 1.0, 1e-9))))
 
 
 def _sum(*deviations: float) -> float:

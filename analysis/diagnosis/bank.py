@@ -12,6 +12,7 @@ from analysis.spectra.saved import Condition
 
 HEALTHY, UNKNOWN, SOFT_SHORT = "healthy", "unknown", "soft_short"
 RESISTANCE_SHARE, BIAS_V = 0.02, 0.002  # the model error that a bank of circuits allows by default
+_WELL_KNOWN_RESISTANCE = 0.15  # a fit that saw pulses at one SOC only is less sure than this
 _NO_OHM = 1e-12
 _NO_CIRCUIT = Condition(0.0, (), ())
 
@@ -127,13 +128,14 @@ def bank_of_cell(model: CircuitModel, conditions: Mapping[str, Condition]) -> Ba
         for name, circuit in conditions.items()
         if name != HEALTHY
     )
+    knows_steps = known.dynamic and known.resistance_share < _WELL_KNOWN_RESISTANCE
     tolerance = Tolerance(
         noise_v=0.004,
-        ripple_share=0.08 if known.dynamic else 0.2,
+        ripple_share=0.08 if knows_steps else 0.2,
         resistance_share=min(0.4, 0.05 + known.resistance_share),
-        series_share=0.08 if known.dynamic else 0.5,
+        series_share=0.08 if knows_steps else 0.5,
         capacity_share=0.02 + known.capacity_share,
-        least_bias_v=0.012,
+        least_bias_v=0.012 + known.is_poor * known.fit_error_v,  # its record leaves out the worst misses
         hysteresis_v=0.03,
         bias_s=3000.0,
     )

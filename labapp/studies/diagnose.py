@@ -123,7 +123,8 @@ def _bank(settings: DiagnoseSettings, session: Session) -> tuple[Bank, list[str]
     warning = (
         "The cell has no fitted circuit, so only large and sudden faults can show. Fit it with fit cell."
     )
-    return bank_of_cell(model, conditions_of(cell)), [warning] * is_guess
+    poor = "The cell's circuit fitted its own runs poorly, so an alarm may be the model's fault."
+    return bank_of_cell(model, conditions_of(cell)), [warning] * is_guess + [poor] * model.uncertainty.is_poor
 
 
 def _saved_bank(cell: Cell) -> Bank:

@@ -10,6 +10,7 @@ from pydantic import Field
 from analysis.circuit.fit import CircuitFit, fit_circuit
 from analysis.circuit.screening import ratings_for, usable_runs
 from analysis.circuit.start import Ratings
+from analysis.circuit.trust import rms_error_v
 from analysis.diagnosis.bank import HEALTHY, condition_of
 from analysis.errors import InsufficientData
 from analysis.ocv.three_zone import fit_empirical
@@ -25,7 +26,10 @@ from labapp.studies.fitting.known_cell import known_cell
 from labapp.studies.result import Result
 from labapp.studies.study import ADVANCED, FitSettings, Study
 
-_POOR_FIT_V = 0.03
+_POOR_FIT = (
+    "The fit is poor, so do not rely on forecasts or diagnoses from it. The Runs table shows which cycles "
+    "miss. Set a time range that leaves out a first (formation) cycle, and any of another age or temperature."
+)
 _TITLES = {
     "circuit": "circuit",
     "empirical": "empirical model",
@@ -157,9 +161,10 @@ def _result(fit: CircuitFit, context: _Context) -> Result:
         saved.append(f"condition {context.condition!r}")
     error_v = _error_v(fit, np.full(len(fit.soc), True))
     runs = _runs_table(fit, context.names)
+    verdict = "A poor fit: the circuit only follows" if model.uncertainty.is_poor else "The circuit follows"
     return Result(
         summary=(
-            f"The circuit follows the runs within {1e3 * error_v:.1f} mV RMS above 10 % SOC, with a capacity "
+            f"{verdict} the runs within {1e3 * error_v:.1f} mV RMS above 10 % SOC, with a capacity "
             f"of {model.capacity_ah:.3f} Ah. Resistances are stated at half charge and "
             f"{model.reference_c:g} °C. Fitted: {', '.join(saved)}. Validate it on another run."
         ),
@@ -174,14 +179,13 @@ def _result(fit: CircuitFit, context: _Context) -> Result:
         plots=circuit_plots(fit, len(context.names) == 1),
         tables={"Runs": runs},
         cell=cell,
-        warnings=[*_doubts(fit, error_v), *context.warnings],
+        warnings=[*_doubts(fit), *context.warnings],
         adjust=adjust,
     )
 
 
 def _error_v(fit: CircuitFit, among: np.ndarray) -> float:
-    weight = fit.problem.seen.weight * among * np.where(fit.soc > 0.1, 1.0, 1e-9)
-    return float(np.sqrt(np.average(fit.residual_v**2, weights=weight)))
+    return rms_error_v(fit.soc, fit.residual_v, fit.problem.seen.weight * among)
 
 
 def _runs_table(fit: CircuitFit, names: Sequence[str]) -> Columns:
@@ -190,6 +194,7 @@ def _runs_table(fit: CircuitFit, names: Sequence[str]) -> Columns:
     logged = 1.0 if fit.temperature_range_c else np.nan
     return {
         "run": np.array(names),
+        "start_s": np.array([seen.time_s[own].min() for own in members]).round(),
         "rms_error_v": np.array([_error_v(fit, own) for own in members]),
         "highest_soc": np.array([fit.soc[own].max() for own in members]).round(3),
         "lowest_soc": np.array([fit.soc[own].min() for own in members]).round(3),
@@ -197,12 +202,10 @@ def _runs_table(fit: CircuitFit, names: Sequence[str]) -> Columns:
     }
 
 
-def _doubts(fit: CircuitFit, error_v: float) -> list[str]:
+def _doubts(fit: CircuitFit) -> list[str]:
     low_c, high_c = fit.temperature_range_c or (0.0, 0.0)
     doubts = {
-        "The fit is poor. Check that the runs are of one cell at one age, with their temperatures.": (
-            error_v > _POOR_FIT_V
-        ),
+        _POOR_FIT: fit.model.uncertainty.is_poor,
         "No run reaches full charge, so SOC and capacity are guesses. Charge first (cccv-charge).": (
             not fit.start.reaches_full
         ),

@@ -68,6 +68,27 @@ def test_constant_current_alone_predicts_a_drive_cycle_and_admits_that_it_knows_
     assert known.resistance_share > 2 * known_well.resistance_share
 
 
+def test_two_pulses_are_no_constant_current_but_leave_the_resistance_unsure():
+    pulses_a = np.tile(np.repeat([-1.2, -2.0], 30), 2)
+    known = fitted(record(np.r_[0, np.full(1000, -2.0), pulses_a, np.full(4000, -2.0)])).model.uncertainty
+    assert known.dynamic
+    assert known.resistance_share > 0.15
+    assert not known.is_poor
+
+
+def test_the_taper_of_a_charge_is_no_varying_load():
+    taper_a = 2 * np.exp(-np.arange(1500) / 400)
+    run = record(np.r_[0, np.full(600, 2.0), taper_a, np.zeros(300), np.full(5000, -2.0)], soc=0.7)
+    assert not fitted(run).model.uncertainty.dynamic
+
+
+def test_a_voltage_that_no_circuit_gives_is_a_poor_fit(drive_cycles):
+    run = drive_cycles[1]
+    known = fitted(replace(run, voltage_v=run.voltage_v + 0.1 * np.sin(run.time_s / 7))).model.uncertainty
+    assert known.is_poor
+    assert known.fit_error_v == pytest.approx(0.1 / np.sqrt(2), rel=0.15)
+
+
 def test_one_temperature_leaves_activation_undetermined(drive_cycles):
     run = drive_cycles[1]
     found = fitted(replace(run, temperature_c=np.full(len(run), np.nan)))
