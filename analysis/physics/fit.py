@@ -22,6 +22,7 @@ from analysis.run import Run
 
 PUBLISHED = ("negative_diffusivity_m2_s", "positive_diffusivity_m2_s", "film_resistance_ohm")
 SLOW_C_RATE = 0.22
+_DRIVE_CYCLE_STEPS = 40
 FULL_SOC = 0.98  # a run that starts above this starts full
 TEMPERATURE_SPAN_K = 8.0  # that the runs' means must cover before activation energies are fitted
 LEAST_ERROR_V = 0.005
@@ -76,9 +77,10 @@ def fit_physics(
     """`published` fits Bi's three parameters, and does not count the file's values as evidence."""
     drives = [drive_from(run, template) for run in runs]
     c_rates = _full_discharges(drives, template, limits_v)
-    slowest = min(c_rates, key=c_rates.__getitem__, default=None)
-    slow = slowest if slowest is not None and c_rates[slowest] <= SLOW_C_RATE else None
-    size_ratio = 1.0 if slowest is None else _size_ratio(drives[slowest], template, slow is not None)
+    by_rate = sorted(c_rates, key=c_rates.__getitem__)
+    slow = next((k for k in by_rate if _shows_ocv(drives[k], c_rates[k])), None)
+    sized = by_rate[0] if by_rate and slow is None else slow
+    size_ratio = 1.0 if sized is None else _size_ratio(drives[sized], template, slow is not None)
     start = template = replace(template, electrode_area_m2=template.electrode_area_m2 * size_ratio)
     trials = [
         _trial(run.name or f"run {k + 1}", drive, start, initial_soc, limits_v, k == slow)
@@ -160,6 +162,12 @@ def _full_discharges(
         if emptied and measured_v.max() >= model.ocv_v(0.95) - 0.01:
             c_rates[k] = np.average(np.abs(drive.flow_a), weights=removed_ah) / _deepest_ah(drive)
     return c_rates
+
+
+def _shows_ocv(discharge: Drive, c_rate: float) -> bool:
+    """A slow discharge does, and so does a drive cycle, whose changes of current set the resistance apart."""
+    steps = np.abs(np.diff(discharge.current_a)) > SLOW_C_RATE * _deepest_ah(discharge)
+    return c_rate <= SLOW_C_RATE or int(np.count_nonzero(steps)) >= _DRIVE_CYCLE_STEPS
 
 
 def _size_ratio(discharge: Drive, model: PhysicsModel, slow: bool) -> float:

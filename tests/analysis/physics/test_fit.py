@@ -57,6 +57,14 @@ def test_the_default_fit_finds_windows_and_activation_energy():
     assert found.model.capacity_ah == pytest.approx((1 - truth.soc_at(2.5)) * truth.capacity_ah, rel=0.003)
 
 
+def test_a_drive_cycle_stands_in_for_a_slow_discharge():
+    truth = changed(positive_capacity_ah=8.4)
+    time_s = np.arange(0, 9000, 10.0)
+    found = fit_physics(lg_m50(), [simulated(truth, time_s, pulses_a(time_s) * (time_s > 0))], LIMITS_V)
+    assert found.slow_trial is not None
+    assert found.model.positive_ah == pytest.approx(8.4, rel=0.015)
+
+
 def test_the_fit_predicts_a_load_that_it_never_saw():
     truth, found = full_fit()
     time_s = np.arange(4000.0)
