@@ -52,9 +52,9 @@ _ERROR_LASTS_SOC = 0.3  # the error of the model is renewed by moving this much 
 _ERROR_LASTS_S = 3000.0
 _QUICK_SHARE = 0.3  # of that error, which is new at every reading
 _NEARLY_EMPTY = 0.12
-_EMPTY_ERRORS = 5.0
+_EMPTY_ERRORS = 20.0
 _RESISTANCE_STD = 0.01
-_TREND_GAIN = 0.2
+_TREND_GAIN = 0.1
 _MOST_STAGES = 40
 
 
