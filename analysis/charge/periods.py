@@ -78,7 +78,7 @@ def _matches_by_parts(parts: Array, shift_s: int) -> bool:
     for start in starts:
         part, earlier = parts[start], parts[max(start - shift_s - slip_s, 0) : start - shift_s + slip_s + 1]
         if _mismatch(part, earlier).min() < _ALIKE:
-            turns += np.count_nonzero(np.diff(part > part.mean()))
+            turns += int(np.count_nonzero(np.diff(part > part.mean())))
         elif (spare := spare - 1) < 0:
             return False
     return turns >= 2 * _LEAST_FEATURES
