@@ -77,9 +77,7 @@ class MainWindow(QMainWindow):
             self.tabs.open_data(data)
 
     def event(self, event: QEvent) -> bool:
-        if (
-            event.type() == QEvent.Type.WindowBlocked
-        ):  # no question may stand in Stop all's way
+        if event.type() == QEvent.Type.WindowBlocked:  # no question may stand in Stop all's way
             QTimer.singleShot(0, self, self._lend_stop_all)
         return super().event(event)
 
