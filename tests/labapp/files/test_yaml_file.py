@@ -67,3 +67,8 @@ def test_plain_values_stay_as_typed():
     typed = "{small: 1e-3, word: no, time: 1:30, date: 2026-01-02, code: 010, text: '1e3'}"
     assert parse_yaml(typed, "typed").data == data
     assert parse_yaml(dump_yaml(data), "dumped").data == data
+
+
+def test_unusual_spaces_and_line_breaks_survive_saving():
+    texts = ["\x85", "4\xa0V", "a\u2028 b", "a\r\nb"]
+    assert parse_yaml(dump_yaml(texts), "dumped").data == texts
