@@ -197,4 +197,5 @@ _Dumper.add_multi_representer(float, lambda dumper, value: dumper.represent_floa
 
 
 def dump_yaml(data: Any) -> str:
-    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+    text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+    return text.replace("\xa0", "\\_")  # a bare one is read as a space, and the emitter leaves it bare
