@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.constants import Z_95
 from analysis.run import Array, Run
 
-Z_95 = 1.96
 GUESS_STD = 0.2  # a filter treats a given initial SOC as a guess
 COUNTED_STD = 0.02  # counting has to take it on trust
 

@@ -93,14 +93,6 @@ def circuit_terms(
 
 
 @njit(cache=True, nogil=True)
-def circuit_voltage(
-    packed: Array, soc: float, lags_a: Lags, current_a: float, temperature_c: float, resistance_scale: float
-) -> float:
-    ocv_v, polarisation_v, series_ohm = circuit_terms(packed, soc, lags_a, temperature_c)
-    return ocv_v + resistance_scale * (polarisation_v + series_ohm * current_a)
-
-
-@njit(cache=True, nogil=True)
 def voltage_error(packed: Array, soc: float) -> float:
     """The standard deviation, in V, of the model's open-loop error at this SOC."""
     column, across = _locate((soc - LOWEST_SOC) * (1 / SOC_STEP), SOC_POINTS)

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
+from analysis.constants import Z_95
 from analysis.physics import filter_kernel as filtering
 from analysis.physics.drive import Drive
 from analysis.physics.model import PhysicsModel
@@ -26,7 +27,6 @@ _KINDS = {"ekf": filtering.EXTENDED, "spkf": filtering.SIGMA_POINT}
 _BANK_STD = 0.04
 _LOST_WEIGHT = 1e-5
 CURVE_SOC_STD = 0.005  # how well the OCV curve is placed along SOC, which no reading can reveal
-_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -88,10 +88,10 @@ class StateFilter:
         margin_std_v = np.hypot(found["margin_std_v"], np.hypot(model.voltage_error_v, UNSEEN_ERROR_V) / 2)
         return Estimates(
             np.clip(soc, 0, 1),
-            np.clip(soc - _Z * soc_std, 0, 1),
-            np.clip(soc + _Z * soc_std, 0, 1),
-            margin_v - _Z * margin_std_v,
-            margin_v + _Z * margin_std_v,
+            np.clip(soc - Z_95 * soc_std, 0, 1),
+            np.clip(soc + Z_95 * soc_std, 0, 1),
+            margin_v - Z_95 * margin_std_v,
+            margin_v + Z_95 * margin_std_v,
             found["predicted_v"],
             found["noise_v"],
             found["row"],

@@ -95,7 +95,7 @@ class ResultOutputs(QWidget):
             menu.addAction(f"{title} ({suffix})…", partial(self._export_document, suffix))
 
     def _ask(self, what: str, suffix: str, kinds: str) -> Path | None:
-        name = f"{self._result.provenance['study']} {what}".strip().lower().replace(" ", "-")
+        name = file_stem(f"{self._result.provenance['study']} {what}")
         return choose_output(self, "Export", self._workspace.folder / f"{name}{suffix}", kinds)
 
     def _export_picture(self) -> None:
